@@ -1,0 +1,1 @@
+"""Answer a batch: simulator adapters, the scheduler, Ray actors and the HTTP oracle."""

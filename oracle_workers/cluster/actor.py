@@ -1,0 +1,126 @@
+"""The Ray actor: one simulator, built once, that runs chunks."""
+
+import contextlib
+import itertools
+import os
+import pickle
+import sys
+import tempfile
+import threading
+import time
+import traceback
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import ray
+from threadpoolctl import threadpool_limits
+
+from oracle_workers.cluster import guardian
+from oracle_workers.cluster.loopback import set_environment
+from oracle_workers.cluster.shipping import unpack_folder
+from oracle_workers.runner import Collector, Runner
+from protocol import Execution, SimulatorError, SimulatorSpec, ZoslideError, codec
+from protocol.messages import encode_answers, encode_error
+
+THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+
+
+@dataclass(frozen=True)
+class Blueprint:
+    """All that an actor needs to build the simulator as the coordinator would."""
+
+    spec: bytes
+    """Pickled, so that it is opened only once its modules can be found."""
+    execution: Execution
+    environment: dict[str, str | None]
+    blas_threads: int | None
+    path: list[str]
+    cwd: str
+    folder: Path | None
+
+
+class Actor:
+    def __init__(self) -> None:
+        self._scratch = Path(tempfile.gettempdir(), f"zoslide-worker-{guardian.new_mark()[-16:]}")
+        with contextlib.suppress(PermissionError):
+            os.setpgid(0, 0)
+        mark = guardian.new_mark()
+        guardian.start(mark, worker=True, folder=str(self._scratch))
+        os.environ[mark] = "1"
+        self._thread = threading.local()
+
+    def node(self) -> str:
+        """Answers once the actor is placed."""
+        return ray.get_runtime_context().get_node_id()
+
+    def build(self, blueprint: Blueprint, archive: bytes | None) -> bytes:
+        try:
+            self._runner = Runner(self._settle_in(blueprint, archive), blueprint.execution)
+        except ZoslideError as error:
+            return codec.pack(encode_error(error))
+        except Exception:
+            text = f"a worker could not load the simulator:\n{traceback.format_exc()}"
+            return codec.pack(encode_error(SimulatorError(text)))
+        numbers = itertools.count()
+        threads = blueprint.execution.threads
+        self._pool = None
+        if threads > 1:
+            self._pool = ThreadPoolExecutor(
+                threads, initializer=lambda: setattr(self._thread, "slot", next(numbers))
+            )
+        return b""
+
+    def _settle_in(self, blueprint: Blueprint, archive: bytes | None) -> SimulatorSpec:
+        set_environment(blueprint.environment)
+        if blueprint.blas_threads:
+            set_environment(dict.fromkeys(THREAD_VARIABLES, str(blueprint.blas_threads)))
+            threadpool_limits(blueprint.blas_threads)
+        sys.path[:0] = [entry for entry in blueprint.path if os.path.exists(entry)]
+        if archive is None or blueprint.folder is None:
+            with contextlib.suppress(OSError):
+                os.chdir(blueprint.cwd)
+            return pickle.loads(blueprint.spec)
+        self._scratch.mkdir(mode=0o700)
+        unpack_folder(archive, self._scratch)
+        os.chdir(self._scratch)
+        sys.path.insert(0, str(self._scratch))
+        spec: SimulatorSpec = pickle.loads(blueprint.spec)
+        source, _, name = (spec.python if isinstance(spec.python, str) else "").rpartition(":")
+        if source.endswith(".py"):
+            file = Path(os.path.normpath(Path(spec.folder, source)))
+            inside = file.is_relative_to(blueprint.folder)
+            file = file.relative_to(blueprint.folder) if inside else Path(file.name)
+            spec = replace(spec, python=f"{file}:{name}")
+        return replace(spec, folder=str(self._scratch))
+
+    def run(self, request: bytes) -> bytes:
+        """Run a chunk. Messages are bytes because Ray carries them faster than arrays."""
+        message = codec.unpack(request)
+        calls = codec.read_array(message, "calls", codec.INT, 1)
+        points = codec.read_array(message, "points", codec.FLOAT, 2)
+        seeds = codec.read_array(message, "seeds", codec.INT, 1)
+        width, deadline = message["width"], time.perf_counter() + message["allowance"]
+        step = len(calls) if self._runner.vectorized else 1
+        starts, done = iter(range(0, len(calls), step)), Collector()
+
+        def work() -> None:
+            slot = message["first_slot"] + getattr(self._thread, "slot", 0)
+            for start in starts:
+                if start >= width and time.perf_counter() > deadline:
+                    return
+                part = slice(start, start + step)
+                self._runner.run(calls[part], points[part], seeds[part], slot, done)
+
+        try:
+            if self._pool is None:
+                work()
+            else:
+                for future in [self._pool.submit(work) for _ in range(width)]:
+                    future.result()
+        except ZoslideError as error:
+            return codec.pack(encode_error(error))
+        return codec.pack(encode_answers(done.answers()))
+
+    def close(self) -> None:
+        self._runner.close()

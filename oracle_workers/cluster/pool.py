@@ -1,0 +1,192 @@
+"""The oracle that runs the simulator on Ray actors: a thin loop around the scheduler."""
+
+import contextlib
+import functools
+import queue
+import threading
+import time
+from collections.abc import Callable, Generator
+from concurrent.futures import Future
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import ray
+
+from oracle_workers.cluster.crew import Crew, pickle_simulator
+from oracle_workers.cluster.runtime import connected
+from oracle_workers.scheduling.scheduler import Scheduler
+from oracle_workers.scheduling.state import Chunk, Job, Worker
+from protocol import (
+    Answers,
+    Execution,
+    Ints,
+    Oracle,
+    OracleError,
+    OracleInfo,
+    QueryBatch,
+    SimulatorSpec,
+    codec,
+)
+from protocol.messages import decode_answers, decode_error
+
+TICK = 0.05
+TIMEOUT_GRACE = 0.5
+"""Room for transport, and for a program's own timeout to speak first."""
+LEAST_WASTE = 2.0
+"""Seconds that a worker may spend on an unwanted call before replacing it is cheaper."""
+
+Inbox = queue.SimpleQueue[Answers | BaseException | None]
+
+
+class RayOracle(Oracle):
+    """One thread owns the scheduler and the actors. Everyone else sends it events."""
+
+    def __init__(self, spec: SimulatorSpec, execution: Execution) -> None:
+        pickle_simulator(spec)  # Refuse before paying for Ray's start.
+        self._outputs, self._timeout = spec.outputs, execution.timeout
+        self._scheduler = Scheduler(
+            execution.retries, execution.duplicate_stragglers, spec.vectorized
+        )
+        self._events: queue.SimpleQueue[Callable[[], None] | None] = queue.SimpleQueue()
+        self._rounds: dict[Job, tuple[QueryBatch, Inbox]] = {}
+        self._error: BaseException | None = None
+        with contextlib.ExitStack() as stack:
+            runtime = stack.enter_context(connected(execution))
+            self._crew = Crew(spec, execution, runtime, self._watch, self._scheduler.add_worker)
+            stack.callback(self._crew.close)
+            self._thread = threading.Thread(target=self._loop, name="zoslide-pool", daemon=True)
+            self._thread.start()
+            stack.callback(self._thread.join, 10)
+            stack.callback(self._events.put, None)
+            self._stack = stack.pop_all()
+
+    def capacity(self) -> int:
+        return self._scheduler.slots if self._thread.is_alive() else 0
+
+    def info(self) -> OracleInfo:
+        while not (slots := self.capacity()):
+            self._check_alive()
+            if self._error:
+                raise self._error
+            time.sleep(0.01)
+        return OracleInfo(slots, self._outputs)
+
+    def evaluate(
+        self, batch: QueryBatch, calls: Ints | None = None, cancel: threading.Event | None = None
+    ) -> Generator[Answers, None, None]:
+        job = Job(batch.select(calls).tolist(), batch.repeatable, batch.block_size)
+        inbox: Inbox = queue.SimpleQueue()
+        self._events.put(functools.partial(self._begin, job, batch, inbox))
+        try:
+            while not (cancel and cancel.is_set()):
+                try:
+                    item = inbox.get(timeout=0.2)
+                except queue.Empty:
+                    self._check_alive()
+                    continue
+                if item is None:
+                    return
+                if isinstance(item, BaseException):
+                    raise item
+                yield item
+        finally:
+            self._events.put(functools.partial(self._end, job, None))
+
+    def _check_alive(self) -> None:
+        if not self._thread.is_alive():
+            raise self._error or OracleError("the pool is closed")
+
+    def close(self) -> None:
+        self._stack.close()
+
+    def _watch(self, reference: ray.ObjectRef, handler: Callable[[Future[Any]], None]) -> None:
+        reference.future().add_done_callback(
+            lambda future: self._events.put(functools.partial(handler, future))
+        )
+
+    def _loop(self) -> None:
+        next_tick = 0.0
+        try:
+            while True:
+                now = time.monotonic()
+                # Replies that have already arrived must not be mistaken for late ones.
+                if now >= next_tick and (self._events.empty() or now > next_tick + 1):
+                    self._tick(now)
+                    next_tick = now + max(TICK, 20 * (time.monotonic() - now))
+                for chunk in self._scheduler.assign(now):
+                    self._send(chunk)
+                with contextlib.suppress(queue.Empty):
+                    if (event := self._events.get(timeout=max(0.0, next_tick - now))) is None:
+                        return
+                    event()
+        except Exception as error:
+            self._error = OracleError(f"the pool lost its Ray cluster: {error!r}")
+            self._error.__cause__ = error
+
+    def _tick(self, now: float) -> None:
+        scheduler = self._scheduler
+        for chunk in scheduler.timed_out(now - TIMEOUT_GRACE, self._timeout) if self._timeout else ():
+            if chunk in scheduler.chunks:
+                self._replace(chunk.worker, f"it timed out after {self._timeout:g} s", chunk)
+        for worker in scheduler.wasted(now, LEAST_WASTE + self._crew.start_seconds):
+            self._replace(worker, "its answer was no longer wanted")
+        scheduler.copy_stragglers(now)
+        self._error = self._crew.tend(now)
+        for job in list(self._rounds) if self._error else ():
+            self._end(job, self._error)
+
+    def _begin(self, job: Job, batch: QueryBatch, inbox: Inbox) -> None:
+        if self._error:
+            self._crew.try_again()
+        self._rounds[job] = batch, inbox
+        self._scheduler.submit(job)
+        self._deliver(job, Answers())
+
+    def _end(self, job: Job, error: BaseException | None) -> None:
+        if job in self._rounds:
+            self._scheduler.withdraw(job)
+            self._rounds.pop(job)[1].put(error)
+
+    def _send(self, chunk: Chunk) -> None:
+        batch, calls = self._rounds[chunk.job][0], np.array(chunk.calls)
+        member = self._crew.members[chunk.worker]
+        request = {
+            "calls": calls,
+            "points": batch.points_of(calls),
+            "seeds": batch.seeds_of(calls),
+            "width": chunk.width,
+            "allowance": chunk.allowance,
+            "first_slot": member.first_slot,
+        }
+        reply = member.handle.run.remote(codec.pack(request))
+        self._watch(reply, functools.partial(self._receive, chunk))
+
+    def _receive(self, chunk: Chunk, reply: Future[bytes]) -> None:
+        if chunk not in self._scheduler.chunks:
+            return  # Its worker was replaced meanwhile.
+        if error := reply.exception():
+            detail = str(error).strip().splitlines()[-1][:300]
+            return self._replace(chunk.worker, f"its worker crashed, exited or was killed: {detail}")
+        message = codec.unpack(reply.result())
+        if "cause" in message:
+            self._end(chunk.job, decode_error(message))
+            self._scheduler.finish(chunk, Answers())
+        else:
+            self._deliver(chunk.job, self._scheduler.finish(chunk, decode_answers(message)))
+
+    def _replace(self, worker: Worker, reason: str, culprit: Chunk | None = None) -> None:
+        self._crew.dismiss(worker)
+        for job, failure in self._scheduler.lose(worker, reason, culprit):
+            self._rounds[job][1].put(Answers(failures=(failure,)))
+        for job in list(self._rounds):
+            self._deliver(job, Answers())
+
+    def _deliver(self, job: Job, answers: Answers) -> None:
+        if job not in self._rounds:
+            return
+        if len(answers.calls) or answers.failures or job.retries or job.duplicates:
+            self._rounds[job][1].put(replace(answers, retries=job.retries, duplicates=job.duplicates))
+            job.retries = job.duplicates = 0
+        if not job.open:
+            self._end(job, None)

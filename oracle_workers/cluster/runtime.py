@@ -1,0 +1,123 @@
+"""This process's connection to Ray, shared by its pools: embedded, joined or the caller's."""
+
+import contextlib
+import logging
+import os
+import secrets
+import shutil
+import socket
+import tempfile
+import time
+import warnings
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from pathlib import Path
+from urllib.parse import urlsplit
+
+import ray
+
+from oracle_workers.cluster import guardian, loopback
+from protocol import Execution, OracleError
+from protocol.network import is_loopback
+
+OBJECT_STORE_BYTES = 2**29
+LONGEST_TEMP_DIR = 20
+"""Ray's socket paths grow from the temporary folder, and may hold 107 bytes."""
+
+
+@dataclass
+class Runtime:
+    embedded: bool = False
+    environment: dict[str, str | None] = field(default_factory=dict)
+    """What a worker must restore, to see the environment that the caller has."""
+    cleanup: contextlib.ExitStack = field(default_factory=contextlib.ExitStack)
+    users: int = 0
+
+
+# Ray's processes die with the thread that started them, so one lasting thread starts and
+# stops Ray. Off the main thread, Ray also leaves the caller's signal handlers alone.
+_owner = ThreadPoolExecutor(1, thread_name_prefix="zoslide-ray")
+_runtime = Runtime()
+
+
+@contextlib.contextmanager
+def connected(execution: Execution) -> Iterator[Runtime]:
+    """Have Ray for the duration. The last user to leave stops what the first one started."""
+    try:
+        yield _owner.submit(_acquire, execution).result()
+    finally:
+        _owner.submit(_release).result()
+
+
+def _acquire(execution: Execution) -> Runtime:
+    _runtime.users += 1
+    if not ray.is_initialized():
+        address = execution.address or os.environ.get("RAY_ADDRESS") or "local"
+        _runtime.embedded = address == "local"
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            try:
+                _embed(execution) if _runtime.embedded else _join(address, execution.patience)
+            except OracleError:
+                raise
+            except Exception as error:
+                what = "start" if _runtime.embedded else f"be joined at {address}"
+                raise OracleError(f"Ray could not {what}: {error}") from error
+    return _runtime
+
+
+def _release() -> None:
+    global _runtime
+    _runtime.users -= 1
+    if not _runtime.users:
+        finished, _runtime = _runtime, Runtime()
+        finished.cleanup.close()
+
+
+def _embed(execution: Execution) -> None:
+    parent = tempfile.gettempdir()
+    folder = tempfile.mkdtemp(prefix="zo", dir=parent if len(parent) < LONGEST_TEMP_DIR else "/tmp")
+    mark = guardian.new_mark()
+    _runtime.cleanup.callback(shutil.rmtree, folder, ignore_errors=True)
+    _runtime.cleanup.callback(guardian.sweep, mark)
+    _runtime.cleanup.callback(loopback.forget_token)
+    _runtime.cleanup.callback(ray.shutdown)
+    changes = {**loopback.private_node_environment(Path(folder)), "RAY_AUTH_TOKEN": secrets.token_hex()}
+    with loopback.ray_configured({**changes, mark: "1"}) as before:
+        _runtime.environment = {name: before[name] for name in changes}
+        guardian.start(mark, worker=False, folder=folder)
+        ray.init(
+            address="local",
+            num_gpus=None if execution.gpus_per_worker else 0,
+            object_store_memory=OBJECT_STORE_BYTES,
+            log_to_driver=False,
+            logging_level=logging.ERROR,
+            _node_ip_address="127.0.0.1",
+            _temp_dir=folder,
+            **loopback.NODE_OPTIONS,
+        )
+
+
+def _join(address: str, patience: float) -> None:
+    target = urlsplit(address if "://" in address else f"//{address}")
+    host = target.hostname or ""
+    if target.port:
+        _await_port(host, target.port, patience)
+    _runtime.cleanup.callback(ray.shutdown)
+    changes = {**loopback.QUIET, **(loopback.LOOPBACK if is_loopback(host) else {})}
+    with loopback.ray_configured(changes):
+        ray.init(address=address, log_to_driver=False, logging_level=logging.ERROR)
+
+
+def _await_port(host: str, port: int, patience: float) -> None:
+    """Ray itself would retry a wrong address for many minutes."""
+    deadline = time.monotonic() + min(patience, 15)
+    while True:
+        try:
+            socket.create_connection((host, port), timeout=5).close()
+            return
+        except OSError as error:
+            if time.monotonic() > deadline:
+                raise OracleError(f"no Ray cluster answers at {host}:{port}: {error}") from None
+            time.sleep(0.5)

@@ -1,0 +1,1 @@
+"""Who runs which calls, as pure logic with the clock passed in."""

@@ -1,0 +1,42 @@
+"""What crosses the wire between a coordinator and its oracle."""
+
+from protocol.banks import Bank, Banks
+from protocol.batch import SEED_LIMIT, Floats, Ints, QueryBatch
+from protocol.errors import (
+    JournalError,
+    OracleError,
+    OutputError,
+    ProblemError,
+    ProtocolError,
+    RunWarning,
+    SimulatorError,
+    ZoslideError,
+)
+from protocol.goal import Goal, Limit
+from protocol.oracle import Answers, Failure, Oracle, OracleInfo
+from protocol.settings import Execution, SimulatorSpec
+
+__all__ = [
+    "SEED_LIMIT",
+    "Answers",
+    "Bank",
+    "Banks",
+    "Execution",
+    "Failure",
+    "Floats",
+    "Goal",
+    "Ints",
+    "JournalError",
+    "Limit",
+    "Oracle",
+    "OracleError",
+    "OracleInfo",
+    "OutputError",
+    "ProblemError",
+    "ProtocolError",
+    "QueryBatch",
+    "RunWarning",
+    "SimulatorError",
+    "SimulatorSpec",
+    "ZoslideError",
+]

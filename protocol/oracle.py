@@ -1,0 +1,107 @@
+"""The one interface behind which a simulator is reached."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Generator, Sequence
+from dataclasses import dataclass, field, replace
+from threading import Event
+from typing import Self
+
+import numpy as np
+
+from protocol.batch import Floats, Ints, QueryBatch
+from protocol.errors import ProtocolError
+from protocol.goal import Goal
+
+
+@dataclass(frozen=True)
+class Failure:
+    """A call that gave no value."""
+
+    call: int
+    message: str
+    final: bool = True
+    """False while another attempt might succeed. Oracles hand back final failures only."""
+
+
+def _no_ints() -> Ints:
+    return np.empty(0, np.int64)
+
+
+@dataclass(frozen=True, eq=False)
+class Answers:
+    """Some finished calls of a batch: a finite row of `values` for each of `calls`."""
+
+    calls: Ints = field(default_factory=_no_ints)
+    values: Floats = field(default_factory=lambda: np.empty((0, 0)))
+    seconds: Floats = field(default_factory=lambda: np.empty(0))
+    slots: Ints = field(default_factory=_no_ints)
+    """The slot that ran each call."""
+    failures: tuple[Failure, ...] = ()
+    retries: int = 0
+    """Calls sent again after a fault, since the last answers."""
+    duplicates: int = 0
+    """Calls sent again to overtake a straggler, since the last answers."""
+
+    def __post_init__(self) -> None:
+        if self.calls.ndim != 1 or self.values.ndim != 2:
+            raise ProtocolError("calls must be a vector and values a matrix")
+        if not self.calls.shape == self.values.shape[:1] == self.seconds.shape == self.slots.shape:
+            raise ProtocolError("calls, values, seconds and slots must have the same length")
+
+    @property
+    def settled(self) -> Ints:
+        """The calls that are answered or given up on."""
+        return np.append(self.calls, np.array([f.call for f in self.failures], np.int64))
+
+    def only(self, rows: np.ndarray | slice, failures: Sequence[Failure]) -> Answers:
+        return replace(
+            self,
+            calls=self.calls[rows],
+            values=self.values[rows],
+            seconds=self.seconds[rows],
+            slots=self.slots[rows],
+            failures=tuple(failures),
+        )
+
+
+@dataclass(frozen=True)
+class OracleInfo:
+    slots: int
+    """How many calls can run at once just now."""
+    outputs: tuple[str, ...] | None = None
+    """The names of the columns of `values`; None if they are already [F, G_1, ...]."""
+    goal: Goal | None = None
+    dimension: int | None = None
+
+
+class Oracle(ABC):
+    """Answers batches. It may be used from several threads at once."""
+
+    @abstractmethod
+    def info(self) -> OracleInfo:
+        """Describe the oracle, waiting until it can take a call."""
+
+    @abstractmethod
+    def evaluate(
+        self, batch: QueryBatch, calls: Ints | None = None, cancel: Event | None = None
+    ) -> Generator[Answers, None, None]:
+        """Settle each of `calls` (by default all) exactly once, yielding them as they finish.
+
+        Closing the generator, or setting `cancel` from another thread, abandons the rest.
+        """
+
+    def capacity(self) -> int:
+        """The slots just now. Unlike `info`, a pool that is still starting does not wait."""
+        return self.info().slots
+
+    @abstractmethod
+    def close(self) -> None:
+        """Release every process and connection."""
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()

@@ -1,0 +1,46 @@
+"""What an operator says about a simulator and where to run it. Never sent over HTTP."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+
+@dataclass(frozen=True)
+class SimulatorSpec:
+    """Exactly one of `python`, `command`, `url` and `umbridge` is set."""
+
+    python: str | Callable[..., Any] | None = None
+    command: tuple[str, ...] | None = None
+    url: str | None = None
+    umbridge: tuple[str, ...] | None = None
+    folder: str = "."
+    """Where relative paths start."""
+    vectorized: bool = False
+    protocol: str = "line"
+    """How a command is spoken to: "line", "nomad" or "dakota"."""
+    persistent: bool | None = None
+    """Whether a line program may be kept between calls. None finds out."""
+    model: str | None = None
+    config: dict[str, Any] | None = None
+    variables: tuple[str, ...] = ()
+    outputs: tuple[str, ...] | None = None
+    """The keys to read from a mapping, or the names of a sequence's entries."""
+
+
+@dataclass(frozen=True)
+class Execution:
+    """Where and how calls run. None of it changes the answer of a run without faults."""
+
+    workers: int | None = None
+    threads: int = 1
+    address: str | None = None
+    oracle: str | None = None
+    """An HTTP oracle to use in place of the problem's own simulator."""
+    timeout: float | None = None
+    retries: int = 2
+    max_failure_rate: float = 0.25
+    duplicate_stragglers: bool = True
+    cpus_per_worker: float | None = None
+    gpus_per_worker: float = 0.0
+    patience: float = 60.0
+    """Seconds to wait for a cluster to place a worker, or for an HTTP oracle to come back."""
