@@ -26,7 +26,7 @@ class Banks:
     def __init__(self, batch: QueryBatch, values: Floats) -> None:
         self.batch = batch
         self._values = values
-        self._good = np.isfinite(values).all(axis=1)
+        self._good = np.asarray(np.isfinite(values).all(axis=1))
         self._taken = np.zeros(len(batch.seeds), bool)
 
     @property
@@ -51,4 +51,6 @@ class Banks:
             plus = minus = slice(start + pairs, stop + pairs)
         good = self._good[plus] & self._good[minus]
         keep = slice(None) if good.all() else good
-        return Bank(np.arange(start, stop)[keep], self._values[plus][keep], self._values[minus][keep])
+        return Bank(
+            np.arange(start, stop)[keep], self._values[plus][keep], self._values[minus][keep]
+        )

@@ -72,7 +72,9 @@ class QueryBatch:
         center_of = np.zeros(count, np.int64) if len(points) == 1 else np.arange(count)
         directions = np.broadcast_to(0.0, (count, d))
         edge = np.full(d, np.inf)
-        return cls(points, center_of, directions, np.zeros(count), seeds, 0, -edge, edge, repeatable)
+        return cls(
+            points, center_of, directions, np.zeros(count), seeds, 0, -edge, edge, repeatable
+        )
 
     @property
     def dimension(self) -> int:

@@ -26,6 +26,11 @@ class SimulatorSpec:
     outputs: tuple[str, ...] | None = None
     """The keys to read from a mapping, or the names of a sequence's entries."""
 
+    @classmethod
+    def from_record(cls, record: dict[str, Any]) -> "SimulatorSpec":
+        frozen: Any = {k: tuple(v) if isinstance(v, list) else v for k, v in record.items()}
+        return cls(**frozen)
+
 
 @dataclass(frozen=True)
 class Execution:

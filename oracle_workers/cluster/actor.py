@@ -17,7 +17,7 @@ import ray
 from threadpoolctl import threadpool_limits
 
 from oracle_workers.cluster import guardian
-from oracle_workers.cluster.loopback import set_environment
+from oracle_workers.cluster.loopback import REAL_HOME, set_environment
 from oracle_workers.cluster.shipping import unpack_folder
 from oracle_workers.runner import Collector, Runner
 from protocol import Execution, SimulatorError, SimulatorSpec, ZoslideError, codec
@@ -72,6 +72,8 @@ class Actor:
         return b""
 
     def _settle_in(self, blueprint: Blueprint, archive: bytes | None) -> SimulatorSpec:
+        if REAL_HOME in os.environ:
+            os.environ["HOME"] = os.environ[REAL_HOME]
         set_environment(blueprint.environment)
         if blueprint.blas_threads:
             set_environment(dict.fromkeys(THREAD_VARIABLES, str(blueprint.blas_threads)))

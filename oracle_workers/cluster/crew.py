@@ -65,7 +65,9 @@ class Crew:
         self._embedded = runtime.embedded
         # An embedded Ray reserves no cores unless asked to, so workers may outnumber them.
         default_cpus = 0 if runtime.embedded else 1
-        self._cpus = default_cpus if execution.cpus_per_worker is None else execution.cpus_per_worker
+        self._cpus = (
+            default_cpus if execution.cpus_per_worker is None else execution.cpus_per_worker
+        )
         self._actor: Any = ray.remote(Actor).options(
             num_cpus=self._cpus,
             num_gpus=execution.gpus_per_worker,
@@ -145,7 +147,9 @@ class Crew:
             text = f"a worker died while it built the simulator: {error}"
             return self._failed(worker, SimulatorError(text), 1)
         if reply.result():  # The simulator's own error would only come again.
-            return self._failed(worker, decode_error(codec.unpack(reply.result())), MOST_FAILED_STARTS)
+            return self._failed(
+                worker, decode_error(codec.unpack(reply.result())), MOST_FAILED_STARTS
+            )
         member = self.members[worker]
         member.ready, self._failed_starts = True, 0
         self.start_seconds = time.monotonic() - (member.placed_at or 0.0)

@@ -19,18 +19,21 @@ QUIET = {
 }
 LOOPBACK = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}  # On Linux too, this forces 127.0.0.1.
 
+REAL_HOME = "ZOSLIDE_REAL_HOME"
+"""Where a worker finds the HOME that its simulator should see."""
+OBJECT_STORE_BYTES = 2**29
 NODE_OPTIONS: dict[str, Any] = {
     "include_dashboard": False,
     "resources": {"TPU": 0},  # Looking for TPUs asks a metadata address.
 }
 
 
-def private_node_environment(folder: Path) -> dict[str, str]:
-    """The environment for Ray processes that bind and contact loopback alone."""
+def private_home(folder: Path) -> dict[str, str]:
+    """The environment for Ray processes that report nothing and ask no metadata address."""
     (folder / "ray_bootstrap_config.yaml").write_text("{}")
     return {
         **QUIET,
-        **LOOPBACK,
+        REAL_HOME: os.path.expanduser("~"),
         "HOME": str(folder),
         "SPT_NOENV": "1",  # Ray renames its processes; this keeps their environment readable.
     }
@@ -51,7 +54,6 @@ def set_environment(changes: Mapping[str, str | None]) -> dict[str, str | None]:
 def ray_configured(changes: Mapping[str, str]) -> Iterator[dict[str, str | None]]:
     """Apply `changes` while Ray starts, even if it was imported earlier. Yields the old values."""
     from ray._private import ray_constants
-    from ray._raylet import AuthenticationTokenLoader
 
     flags = {"RAY_ENABLE_UV_RUN_RUNTIME_ENV": False}
     if LOOPBACK.items() <= changes.items():
@@ -59,7 +61,7 @@ def ray_configured(changes: Mapping[str, str]) -> Iterator[dict[str, str | None]
     old_flags = {name: getattr(ray_constants, name) for name in flags}
     before = set_environment(changes)
     vars(ray_constants).update(flags)
-    AuthenticationTokenLoader.instance().reset_cache()
+    forget_token()
     try:
         yield before
     finally:
@@ -67,8 +69,29 @@ def ray_configured(changes: Mapping[str, str]) -> Iterator[dict[str, str | None]
         set_environment(before)
 
 
+def start_node(
+    folder: str, ip: str | None, port: int | None, head: str | None, cpus: int | None
+) -> Any:
+    """A head on `port`, or a node that joins `head`, which `ray start` refuses on loopback."""
+    from ray._private import services
+    from ray._private.node import Node
+    from ray._private.parameter import RayParams
+
+    parameters = RayParams(
+        node_ip_address=ip or services.get_node_ip_address(head),
+        gcs_address=head and services.canonicalize_bootstrap_address(head),
+        gcs_server_port=port,
+        num_cpus=cpus,
+        object_store_memory=OBJECT_STORE_BYTES,
+        temp_dir=folder,
+        no_monitor=True,
+        **NODE_OPTIONS,
+    )
+    return Node(parameters, head=head is None, shutdown_at_exit=False, spawn_reaper=False)
+
+
 def forget_token() -> None:
     """Let a later `ray.init` in this process find its own cluster's token."""
-    from ray._raylet import AuthenticationTokenLoader
+    from ray._raylet import AuthenticationTokenLoader  # type: ignore[attr-defined]
 
     AuthenticationTokenLoader.instance().reset_cache()

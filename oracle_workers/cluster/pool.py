@@ -126,7 +126,9 @@ class RayOracle(Oracle):
 
     def _tick(self, now: float) -> None:
         scheduler = self._scheduler
-        for chunk in scheduler.timed_out(now - TIMEOUT_GRACE, self._timeout) if self._timeout else ():
+        for chunk in (
+            scheduler.timed_out(now - TIMEOUT_GRACE, self._timeout) if self._timeout else ()
+        ):
             if chunk in scheduler.chunks:
                 self._replace(chunk.worker, f"it timed out after {self._timeout:g} s", chunk)
         for worker in scheduler.wasted(now, LEAST_WASTE + self._crew.start_seconds):
@@ -167,7 +169,9 @@ class RayOracle(Oracle):
             return  # Its worker was replaced meanwhile.
         if error := reply.exception():
             detail = str(error).strip().splitlines()[-1][:300]
-            return self._replace(chunk.worker, f"its worker crashed, exited or was killed: {detail}")
+            return self._replace(
+                chunk.worker, f"its worker crashed, exited or was killed: {detail}"
+            )
         message = codec.unpack(reply.result())
         if "cause" in message:
             self._end(chunk.job, decode_error(message))
@@ -186,7 +190,9 @@ class RayOracle(Oracle):
         if job not in self._rounds:
             return
         if len(answers.calls) or answers.failures or job.retries or job.duplicates:
-            self._rounds[job][1].put(replace(answers, retries=job.retries, duplicates=job.duplicates))
+            self._rounds[job][1].put(
+                replace(answers, retries=job.retries, duplicates=job.duplicates)
+            )
             job.retries = job.duplicates = 0
         if not job.open:
             self._end(job, None)

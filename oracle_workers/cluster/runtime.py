@@ -5,9 +5,7 @@ import logging
 import os
 import secrets
 import shutil
-import socket
 import tempfile
-import time
 import warnings
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -19,9 +17,8 @@ import ray
 
 from oracle_workers.cluster import guardian, loopback
 from protocol import Execution, OracleError
-from protocol.network import is_loopback
+from protocol.network import await_port, is_loopback
 
-OBJECT_STORE_BYTES = 2**29
 LONGEST_TEMP_DIR = 20
 """Ray's socket paths grow from the temporary folder, and may hold 107 bytes."""
 
@@ -75,22 +72,41 @@ def _release() -> None:
         finished.cleanup.close()
 
 
-def _embed(execution: Execution) -> None:
+@contextlib.contextmanager
+def private_ray(
+    cleanup: contextlib.ExitStack, on_loopback: bool, **more: str
+) -> Iterator[tuple[str, dict[str, str | None]]]:
+    """Start Ray processes inside this, and `cleanup` or a guardian will end them all.
+
+    Yields their temporary folder, and the variables that they see changed with the old values.
+    """
     parent = tempfile.gettempdir()
     folder = tempfile.mkdtemp(prefix="zo", dir=parent if len(parent) < LONGEST_TEMP_DIR else "/tmp")
     mark = guardian.new_mark()
-    _runtime.cleanup.callback(shutil.rmtree, folder, ignore_errors=True)
-    _runtime.cleanup.callback(guardian.sweep, mark)
-    _runtime.cleanup.callback(loopback.forget_token)
-    _runtime.cleanup.callback(ray.shutdown)
-    changes = {**loopback.private_node_environment(Path(folder)), "RAY_AUTH_TOKEN": secrets.token_hex()}
+    cleanup.callback(shutil.rmtree, folder, ignore_errors=True)
+    cleanup.callback(guardian.sweep, mark)
+    changes = {
+        **loopback.private_home(Path(folder)),
+        **(loopback.LOOPBACK if on_loopback else {}),
+        **more,
+    }
     with loopback.ray_configured({**changes, mark: "1"}) as before:
-        _runtime.environment = {name: before[name] for name in changes}
         guardian.start(mark, worker=False, folder=folder)
+        yield folder, {name: before[name] for name in changes}
+
+
+def _embed(execution: Execution) -> None:
+    _runtime.cleanup.callback(loopback.forget_token)
+    with private_ray(_runtime.cleanup, True, RAY_AUTH_TOKEN=secrets.token_hex()) as (
+        folder,
+        before,
+    ):
+        _runtime.environment = before
+        _runtime.cleanup.callback(ray.shutdown)
         ray.init(
             address="local",
             num_gpus=None if execution.gpus_per_worker else 0,
-            object_store_memory=OBJECT_STORE_BYTES,
+            object_store_memory=loopback.OBJECT_STORE_BYTES,
             log_to_driver=False,
             logging_level=logging.ERROR,
             _node_ip_address="127.0.0.1",
@@ -103,21 +119,8 @@ def _join(address: str, patience: float) -> None:
     target = urlsplit(address if "://" in address else f"//{address}")
     host = target.hostname or ""
     if target.port:
-        _await_port(host, target.port, patience)
+        await_port(host, target.port, min(patience, 15))  # Ray would retry for many minutes.
     _runtime.cleanup.callback(ray.shutdown)
     changes = {**loopback.QUIET, **(loopback.LOOPBACK if is_loopback(host) else {})}
     with loopback.ray_configured(changes):
         ray.init(address=address, log_to_driver=False, logging_level=logging.ERROR)
-
-
-def _await_port(host: str, port: int, patience: float) -> None:
-    """Ray itself would retry a wrong address for many minutes."""
-    deadline = time.monotonic() + min(patience, 15)
-    while True:
-        try:
-            socket.create_connection((host, port), timeout=5).close()
-            return
-        except OSError as error:
-            if time.monotonic() > deadline:
-                raise OracleError(f"no Ray cluster answers at {host}:{port}: {error}") from None
-            time.sleep(0.5)

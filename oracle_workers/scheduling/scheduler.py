@@ -18,7 +18,7 @@ class Scheduler:
         self.slots = 0
         self._retries, self._vectorized = retries, vectorized
         self._repeatable: bool | None = None if duplicate else False
-        """Whether a copy's answer may stand for the original's. None until two runs are compared."""
+        """Whether a copy may answer for the original. None until two runs are compared."""
         self._idle: OrderedDict[Worker, None] = OrderedDict()
         self._busy_slots = 0
         self._busy_until = 0.0
@@ -107,7 +107,9 @@ class Scheduler:
         if len(reply.calls):
             seconds = reply.seconds.tolist()
             self.times.add(seconds)
-            worker.slowness += 0.5 * (sum(seconds) / len(seconds) / self.times.mean - worker.slowness)
+            worker.slowness += 0.5 * (
+                sum(seconds) / len(seconds) / self.times.mean - worker.slowness
+            )
         self._release(chunk)
         calls = reply.calls.tolist()
         if chunk.copy or job.held:

@@ -12,7 +12,7 @@ from protocol import Answers
 
 
 class VirtualPool:
-    """Workers whose calls take given times, behind a coordinator that handles one message at a time.
+    """Workers whose calls take given times, and a coordinator that takes one message at a time.
 
     `message_seconds` is what sending a chunk and taking its reply costs the coordinator, and
     `latency` the delay on top of that. Call times belong to the call, so a copy never wins.
@@ -30,7 +30,6 @@ class VirtualPool:
         for _ in range(workers):
             self.scheduler.add_worker(Worker(threads))
         self._message, self._latency, self._vectorized = message_seconds, latency, vectorized
-        self.messages = 0
 
     def round(self, seconds: Sequence[float]) -> float:
         """The wall-clock time of a round whose calls take `seconds`."""
@@ -43,7 +42,6 @@ class VirtualPool:
                 now += self._message / 2
                 took, done = self._run(chunk, seconds)
                 heapq.heappush(arrivals, (now + self._latency + took, next(order), chunk, done))
-                self.messages += 1
             arrival, _, chunk, done = heapq.heappop(arrivals)
             now = max(now, arrival) + self._message / 2
             calls = np.array(chunk.calls[:done])

@@ -21,7 +21,7 @@ from oracle_workers.server.guard import media_type
 from oracle_workers.server.requests import Offer, read_points, read_round
 from oracle_workers.server.rounds import Round, RoundStore
 from oracle_workers.server.web import STREAM_HEADERS, WebServer
-from protocol import Answers, Ints, Oracle, ProtocolError, QueryBatch, ZoslideError, codec
+from protocol import Answers, Failure, Ints, Oracle, ProtocolError, QueryBatch, ZoslideError, codec
 from protocol.errors import describe_call
 from protocol.messages import digest, encode_answers, encode_error
 
@@ -32,7 +32,10 @@ _POINTS = {
     "required": ["points", "seeds"],
     "properties": {
         "points": {"type": "array", "items": {"type": "array", "items": {"type": "number"}}},
-        "seeds": {"type": "array", "items": {"type": "integer", "minimum": 0, "maximum": 2**31 - 1}},
+        "seeds": {
+            "type": "array",
+            "items": {"type": "integer", "minimum": 0, "maximum": 2**31 - 1},
+        },
     },
 }
 _REFUSALS: dict[int | str, dict[str, Any]] = {
@@ -43,7 +46,9 @@ _REFUSALS: dict[int | str, dict[str, Any]] = {
 
 
 def _body(schema: dict[str, Any], *types: str) -> dict[str, Any]:
-    return {"requestBody": {"required": True, "content": {kind: {"schema": schema} for kind in types}}}
+    return {
+        "requestBody": {"required": True, "content": {kind: {"schema": schema} for kind in types}}
+    }
 
 
 def serve(server: WebServer, oracle: Oracle, offer: Offer) -> None:
@@ -67,12 +72,19 @@ def serve(server: WebServer, oracle: Oracle, offer: Offer) -> None:
 
 class OracleRoutes:
     def __init__(self, server: WebServer, oracle: Oracle, offer: Offer) -> None:
-        self._server, self._options, self._oracle, self._offer = server, server.options, oracle, offer
+        self._server, self._options, self._oracle, self._offer = (
+            server,
+            server.options,
+            oracle,
+            offer,
+        )
         self._store = RoundStore()
         server.is_ready = lambda: oracle.capacity() > 0
         metrics = server.metrics
         self._calls = Counter("zoslide_calls", "Simulator calls", ["outcome"], registry=metrics)
-        Gauge("zoslide_slots", "Calls that can run at once", registry=metrics).set_function(oracle.capacity)
+        Gauge("zoslide_slots", "Calls that can run at once", registry=metrics).set_function(
+            oracle.capacity
+        )
         under_way = Gauge("zoslide_rounds_under_way", "Rounds being computed", registry=metrics)
         under_way.set_function(lambda: self._store.working)
         app, binary = server.app, {"type": "string", "format": "binary"}
@@ -81,7 +93,9 @@ class OracleRoutes:
             "/v1/evaluate", responses=_REFUSALS,
             openapi_extra=_body(_POINTS, "application/json", codec.MEDIA_TYPE),
         )(self.evaluate)  # fmt: skip
-        app.post("/v1/rounds", responses=_REFUSALS, openapi_extra=_body(binary, codec.MEDIA_TYPE))(self.run_round)
+        app.post("/v1/rounds", responses=_REFUSALS, openapi_extra=_body(binary, codec.MEDIA_TYPE))(
+            self.run_round
+        )
         app.delete("/v1/rounds/{key}", status_code=204)(self.cancel_round)
 
     async def info(self) -> dict[str, Any]:
@@ -93,11 +107,16 @@ class OracleRoutes:
             "protocol": codec.VERSION,
             "dimension": len(offer.variables),
             "variables": offer.variables,
+            "start": offer.start.tolist(),
             "bounds": [[edge if np.isfinite(edge) else None for edge in pair] for pair in bounds],
             "outputs": offer.outputs,
             "goal": offer.goal and asdict(offer.goal),
             "capacity": self._oracle.capacity(),
-            "limits": {"body_bytes": options.max_body, "calls": options.max_calls, "queue": options.max_queue},
+            "limits": {
+                "body_bytes": options.max_body,
+                "calls": options.max_calls,
+                "queue": options.max_queue,
+            },
         }
 
     async def evaluate(self, request: Request) -> Response:
@@ -120,7 +139,7 @@ class OracleRoutes:
         calls, goal = batch.select(None), self._offer.goal
         work = self._begin(secrets.token_hex(16), batch, calls)
         rows: list[list[float] | None] = [None] * batch.size
-        failures = []
+        failures: list[Failure] = []
         try:
             async for group in work.follow(calls, 0.5):
                 if await request.is_disconnected():
@@ -142,7 +161,10 @@ class OracleRoutes:
             entry = {"index": failure.call, "message": f"at {call}:\n{failure.message}"}
             reply.setdefault("failures", []).append(entry)
         if len(failures) == batch.size:
-            return {**reply, "detail": f"every call failed; the first {reply['failures'][0]['message']}"}, 500
+            return {
+                **reply,
+                "detail": f"every call failed; the first {reply['failures'][0]['message']}",
+            }, 500
         return reply, 200
 
     async def run_round(self, request: Request) -> StreamingResponse:
@@ -160,7 +182,9 @@ class OracleRoutes:
 
     async def _stream(self, work: Round, calls: Ints) -> AsyncIterator[bytes]:
         try:
-            async with contextlib.aclosing(work.follow(calls, self._options.heartbeat_seconds)) as groups:
+            async with contextlib.aclosing(
+                work.follow(calls, self._options.heartbeat_seconds)
+            ) as groups:
                 async for group in groups:
                     messages = [{"kind": "answers", **encode_answers(each)} for each in group]
                     yield b"".join(map(codec.frame, messages or [{"kind": "waiting"}]))
@@ -177,7 +201,9 @@ class OracleRoutes:
     def _admit(self) -> None:
         if self._store.working >= self._options.max_queue:
             limit = self._options.max_queue
-            raise HTTPException(429, f"the limit of {limit} rounds under way is reached", {"Retry-After": "1"})
+            raise HTTPException(
+                429, f"the limit of {limit} rounds under way is reached", {"Retry-After": "1"}
+            )
 
     def _begin(self, key: str, batch: QueryBatch, calls: Ints) -> Round:
         if (work := self._store.get(key)) is None:
@@ -190,7 +216,11 @@ class OracleRoutes:
         if not isinstance(event, Answers):
             return self._server.round_seconds.observe(event)
         counts = {"answered": len(event.calls), "failed": len(event.failures)}
-        for outcome, count in {**counts, "retried": event.retries, "duplicated": event.duplicates}.items():
+        for outcome, count in {
+            **counts,
+            "retried": event.retries,
+            "duplicated": event.duplicates,
+        }.items():
             self._calls.labels(outcome).inc(count)
 
 

@@ -52,9 +52,13 @@ class Guard:
         if self._token:
             scheme, _, offered = headers.get("authorization", "").partition(" ")
             # Digests have one length, so the comparison does not tell the token's.
-            same = hmac.compare_digest(hashlib.sha256(offered.strip().encode()).digest(), self._token)
+            same = hmac.compare_digest(
+                hashlib.sha256(offered.strip().encode()).digest(), self._token
+            )
             if not same or scheme.lower() != "bearer":
-                raise HTTPException(401, "a valid bearer token is required", {"WWW-Authenticate": "Bearer"})
+                raise HTTPException(
+                    401, "a valid bearer token is required", {"WWW-Authenticate": "Bearer"}
+                )
         else:
             self._check_browser(headers)
         length = headers.get("content-length", "")
@@ -65,7 +69,9 @@ class Guard:
 
     def _check_size(self, size: int) -> None:
         if size > self._options.max_body:
-            raise HTTPException(413, f"the body exceeds the limit of {self._options.max_body} bytes")
+            raise HTTPException(
+                413, f"the body exceeds the limit of {self._options.max_body} bytes"
+            )
 
     def _check_browser(self, headers: Headers) -> None:
         """With no token, only the origin tells the operator's own page from any other."""

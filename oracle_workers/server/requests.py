@@ -16,6 +16,7 @@ class Offer:
     """What the operator's file says of the simulator."""
 
     variables: tuple[str, ...]
+    start: Floats
     lower: Floats
     upper: Floats
     outputs: tuple[str, ...] | None
@@ -23,7 +24,9 @@ class Offer:
 
     def check(self, batch: QueryBatch, calls: Ints) -> None:
         if batch.dimension != len(self.variables):
-            raise ProtocolError(f"a point needs {len(self.variables)} numbers, not {batch.dimension}")
+            raise ProtocolError(
+                f"a point needs {len(self.variables)} numbers, not {batch.dimension}"
+            )
         for block in batch.blocks(calls):
             with np.errstate(over="ignore", invalid="ignore"):
                 points = batch.points_of(block)

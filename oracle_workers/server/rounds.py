@@ -31,7 +31,11 @@ class Round:
         self.bytes = size
 
     def ask(
-        self, oracle: Oracle, batch: QueryBatch, calls: Ints, observe: Callable[[Answers | float], None]
+        self,
+        oracle: Oracle,
+        batch: QueryBatch,
+        calls: Ints,
+        observe: Callable[[Answers | float], None],
     ) -> None:
         """Compute those of `calls` that are neither finished nor under way."""
         if not self.working:  # Failed calls get another chance.
@@ -48,7 +52,11 @@ class Round:
         self._await_listener()
 
     def _work(
-        self, oracle: Oracle, batch: QueryBatch, calls: Ints, observe: Callable[[Answers | float], None]
+        self,
+        oracle: Oracle,
+        batch: QueryBatch,
+        calls: Ints,
+        observe: Callable[[Answers | float], None],
     ) -> None:
         began, outcome = time.perf_counter(), None
         try:
@@ -95,7 +103,10 @@ class Round:
         self._listeners += 1
         try:
             while True:
-                fresh, position = [_take(each, wanted) for each in self._log[position:]], len(self._log)
+                fresh, position = (
+                    [_take(each, wanted) for each in self._log[position:]],
+                    len(self._log),
+                )
                 if fresh:
                     yield fresh
                 elif self._error:

@@ -8,7 +8,13 @@ from typing import Any
 
 import uvicorn
 from fastapi import FastAPI, HTTPException, Response
-from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, Counter, Histogram, generate_latest
+from prometheus_client import (
+    CONTENT_TYPE_LATEST,
+    CollectorRegistry,
+    Counter,
+    Histogram,
+    generate_latest,
+)
 from starlette.types import Message, Receive, Scope, Send
 
 from oracle_workers.server.guard import Guard
@@ -42,7 +48,9 @@ class WebServer:
             "zoslide_round_seconds", "Wall-clock time of finished rounds",
             buckets=ROUND_BUCKETS, registry=self.metrics,
         )  # fmt: skip
-        self._replies = Counter("zoslide_replies", "HTTP replies", ["status"], registry=self.metrics)
+        self._replies = Counter(
+            "zoslide_replies", "HTTP replies", ["status"], registry=self.metrics
+        )
         self._guard = Guard(self.app, options, token, self.public)
         self._add_routes()
         self._server = uvicorn.Server(self._configure())

@@ -24,9 +24,13 @@ def build_python(spec: SimulatorSpec) -> Callable[..., Any]:
     except ZoslideError:
         raise
     except (Exception, SystemExit):
-        raise SimulatorError(f"the simulator could not be built:\n{traceback.format_exc()}") from None
+        raise SimulatorError(
+            f"the simulator could not be built:\n{traceback.format_exc()}"
+        ) from None
     if not _accepts(target, 2):
-        raise SimulatorError(f"the simulator must be callable as simulate(x, seed): {target!r:.200}")
+        raise SimulatorError(
+            f"the simulator must be callable as simulate(x, seed): {target!r:.200}"
+        )
     return target
 
 
