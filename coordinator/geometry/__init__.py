@@ -1,0 +1,6 @@
+"""The set in which the answer must lie."""
+
+from coordinator.geometry.domains import Ball, Domain, Projection, Simplex
+from coordinator.geometry.region import Linear, Region
+
+__all__ = ["Ball", "Domain", "Linear", "Projection", "Region", "Simplex"]

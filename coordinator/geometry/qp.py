@@ -1,0 +1,50 @@
+"""Convex quadratic programs, by PIQP's primal-dual interior-point method."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import piqp
+
+from protocol import Floats
+
+
+@dataclass(frozen=True)
+class Solution:
+    x: Floats
+    multipliers: Floats
+    """One for each row: positive at its upper end, negative at its lower."""
+    iterations: int
+    solved: bool
+
+
+def solve_qp(
+    hessian: Floats,
+    gradient: Floats,
+    rows: Floats,
+    row_range: tuple[Floats, Floats],
+    box: tuple[Floats, Floats],
+) -> Solution:
+    """Minimise x'Hx / 2 + g'x with `rows @ x` and `x` each within their range."""
+    low, high = row_range
+    equal = low == high
+    ranged = ~equal & (np.isfinite(low) | np.isfinite(high))
+    solver = piqp.DenseSolver()
+    solver.settings.eps_abs = solver.settings.eps_duality_gap_abs = 1e-10
+    solver.settings.eps_rel = solver.settings.eps_duality_gap_rel = 1e-10
+    solver.settings.max_iter = 80
+    solver.setup(
+        np.asfortranarray(hessian),
+        gradient,
+        np.asfortranarray(rows[equal]),
+        low[equal],
+        np.asfortranarray(rows[ranged]),
+        low[ranged],
+        high[ranged],
+        *box,
+    )
+    status, result = solver.solve(), solver.result
+    multipliers = np.zeros(len(rows))
+    multipliers[equal], multipliers[ranged] = result.y, result.z_u - result.z_l
+    close = status == piqp.PIQP_MAX_ITER_REACHED and result.info.primal_res < 1e-7
+    solved = status == piqp.PIQP_SOLVED or close
+    return Solution(np.clip(result.x, *box), multipliers, result.info.iter, solved)

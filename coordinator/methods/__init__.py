@@ -1,0 +1,25 @@
+"""The methods. Each is a generator, `banks = yield batch`, and one yield is one round."""
+
+from coordinator.methods.adaptive import Adaptive
+from coordinator.methods.affine import AffineSliding
+from coordinator.methods.base import Method, Task
+from coordinator.methods.mirror_prox import MirrorProx
+from coordinator.methods.restarts import RestartedMirrorProx, RestartedSliding
+from coordinator.methods.sliding import Sliding
+from coordinator.tables import suggest
+from protocol import ProblemError
+
+METHODS: dict[str, type[Method]] = {
+    "adaptive": Adaptive,
+    "sliding": Sliding,
+    "sliding-affine": AffineSliding,
+    "mirror-prox": MirrorProx,
+    "restarted-sliding": RestartedSliding,
+    "restarted-mirror-prox": RestartedMirrorProx,
+}
+
+
+def build_method(name: str, options: dict[str, object], task: Task) -> Method:
+    if name not in METHODS:
+        raise ProblemError(f"unknown method {name!r}; {suggest(name, METHODS)}")
+    return METHODS[name](task, METHODS[name].Options.checked(options, "options"))

@@ -1,0 +1,101 @@
+"""What every method is given, and what it owes the driver."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Generator
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy import special
+
+from coordinator.geometry import Region
+from coordinator.methods.seeds import SeedStream
+from coordinator.tables import Table
+from protocol import Banks, Floats, ProblemError, QueryBatch
+
+Rounds = Generator[QueryBatch, Banks, None]
+
+LEAST_VALIDATION = 10
+VALIDATION_CALLS = 200
+
+
+@dataclass(frozen=True)
+class Iterate:
+    """The answer if the run stopped now, and what the round added to the counts."""
+
+    x: Floats
+    multipliers: Floats
+    n_f: int
+    n_g: int
+    n_inner: int
+    linear_multipliers: Floats = field(default_factory=lambda: np.empty(0))
+
+
+@dataclass(frozen=True)
+class Task:
+    start: Floats
+    region: Region
+    seeds: SeedStream
+    rng: np.random.Generator
+    publish: Callable[[Iterate], None]
+    """Called once a round, when the inner loop ends."""
+    safe: bool = False
+    validation_calls: int | None = None
+    """The size of the validation round, if the user chose it."""
+
+
+@dataclass(frozen=True)
+class Allowance:
+    """How a budget is divided between the search and the validation round."""
+
+    calls: int
+    rounds: int
+    validation: int
+
+
+class BudgetTooSmall(ProblemError):
+    def __init__(self, budget: int, least: int, purpose: str) -> None:
+        super().__init__(
+            f"a budget of {budget} is too small {purpose}; the least budget is {least}"
+        )
+        self.budget, self.least, self.purpose = budget, least, purpose
+
+
+class Method(ABC):
+    """A method keeps its state between runs, so that a finished one can be given more budget."""
+
+    Options: ClassVar[type[Table]]
+    rounds_include_validation = False
+    repeatable: bool | None = None
+    """Whether the simulator honours its seed, if the method found out."""
+
+    @abstractmethod
+    def __init__(self, task: Task, options: Any) -> None: ...
+
+    @abstractmethod
+    def allot(self, budget: int | None, rounds: int | None) -> Allowance:
+        """Divide what the user allows, or say why it is not enough."""
+
+    @abstractmethod
+    def run(self, allowance: Allowance) -> Rounds: ...
+
+    @abstractmethod
+    def round_sizes(self, allowance: Allowance) -> list[int]:
+        """The calls that each round would make, if none stops early."""
+
+    @abstractmethod
+    def unsettled(self) -> str | None:
+        """What would help, if the answer was still moving."""
+
+
+def safety_margin(spread: Floats, error: Floats | float, validation: int) -> Floats:
+    """How far inside its limit to aim each constraint, so that validation usually says yes.
+
+    `spread` is the deviation of one sample, and `error` that of the method's own estimate.
+    The margin is the half-width of the validation interval, plus two deviations of its
+    midpoint around the aim.
+    """
+    noisy = max(1, int(np.count_nonzero(spread)))
+    standard_error = spread / np.sqrt(validation)
+    half_width = special.stdtrit(validation - 1, 1 - 0.025 / noisy) * standard_error
+    return half_width + 2 * np.hypot(standard_error, error)

@@ -1,0 +1,73 @@
+"""Checked settings, with errors that name the key and its likely spelling."""
+
+import difflib
+from collections.abc import Iterable, Mapping
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+
+from protocol import ProblemError
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("expected a number")
+    return value.tolist() if isinstance(value, np.generic | np.ndarray) else value
+
+
+Number = Annotated[float, BeforeValidator(_plain), Field(allow_inf_nan=False)]
+Positive = Annotated[Number, Field(gt=0)]
+NonNegative = Annotated[Number, Field(ge=0)]
+Whole = Annotated[int, BeforeValidator(_plain), Field(ge=0, lt=2**64)]
+Count = Annotated[Whole, Field(ge=1)]
+Numbers = Annotated[Number | list[Number], BeforeValidator(_plain)]
+Edge = Annotated[float, BeforeValidator(_plain)]
+"""A bound, which may be infinite."""
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """
+    >>> suggest("budjet", ["budget", "seed"])
+    "did you mean 'budget'?"
+    """
+    choices = list(choices)
+    close = difflib.get_close_matches(word.strip().lower(), choices, 1)
+    return f"did you mean {close[0]!r}?" if close else f"expected one of {', '.join(choices)}"
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, data: Any) -> Any:
+        for key in data if isinstance(data, Mapping) else ():
+            if key not in cls.model_fields:
+                raise ValueError(f"unknown key {key!r}; {suggest(str(key), cls.model_fields)}")
+        return data
+
+    @classmethod
+    def checked(cls, data: Any, where: str = "") -> Self:
+        try:
+            return cls.model_validate(data)
+        except ValidationError as error:
+            raise ProblemError(explain(error.errors(), where)) from None
+
+
+def explain(errors: Iterable[Any], where: str = "") -> str:
+    """Pydantic's errors as one sentence each."""
+    sentences: dict[str, str] = {}
+    for error in errors:
+        # A union's branches appear in the location as type names, such as list[float].
+        keys = [str(key) for key in error["loc"] if not str(key).endswith("]")]
+        place = ".".join(filter(None, [where, *keys]))
+        if error["type"] == "missing":
+            sentence = f"{place} is required"
+        else:
+            text = error["msg"].removeprefix("Value error, ").replace("Input should", "should")
+            text = text.partition(" or instance of")[0].replace("valid dictionary", "table")
+            got = "" if isinstance(error["input"], Mapping) else f" (got {error['input']!r:.60})"
+            sentence = f"{place}: {text}{got}".removeprefix(": ")
+        sentences.setdefault(place, sentence)
+    return "; ".join(list(sentences.values())[:10])
