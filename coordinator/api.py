@@ -1,0 +1,123 @@
+"""The functions that users call."""
+
+import secrets
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from numpy.typing import ArrayLike
+from scipy.optimize import OptimizeResult
+
+from coordinator.journal import History
+from coordinator.problem import Problem
+from coordinator.problem.arguments import as_names, as_region, as_simulator, as_start
+from coordinator.problem.schema import GoalTables
+from coordinator.problem.settings import SearchSettings, adjust
+from coordinator.run.driver import Callback
+from coordinator.run.session import reopen, solve
+from protocol import Execution
+
+Simulator = Callable[..., Any] | str
+
+
+def minimize(
+    simulate: Simulator,
+    x0: ArrayLike,
+    bounds: Any = None,
+    *,
+    domain: Any = None,
+    linear: Any = None,
+    budget: int | None = None,
+    rounds: int | None = None,
+    method: str = "adaptive",
+    options: Mapping[str, Any] | None = None,
+    safe: bool = False,
+    validation_calls: int | None = None,
+    names: Sequence[str] | None = None,
+    objective: str | Mapping[str, str] | None = None,
+    constraints: Mapping[str, Mapping[str, float]] | None = None,
+    vectorized: bool = False,
+    seed: int | None = 0,
+    run_dir: str | PathLike[str] | None = None,
+    callback: Callback | None = None,
+    workers: int | None = None,
+    threads: int = 1,
+    address: str | None = None,
+    timeout: float | None = None,
+    **execution: Any,
+) -> OptimizeResult:
+    """Minimise E[cost] subject to E[g] <= 0, where `simulate(x, seed)` returns cost, g1, g2, ...
+
+    docs/reference.md describes every argument and every key of the result.
+
+    >>> import numpy as np
+    >>> def simulate(x, seed):
+    ...     noise = np.random.default_rng(seed).normal(0, 0.1)
+    ...     return (x[0] - 3) ** 2, x[0] - 2 + noise
+    >>> result = minimize(simulate, [0.0], bounds=[(0, 5)], budget=2000, workers=0)
+    >>> result.x.round(1), result.multipliers.round(1)
+    (array([2.]), array([2.]))
+    """
+    folder = None if run_dir is None else Path(run_dir)
+    start = as_start(x0)
+    spec = as_simulator(simulate, vectorized, as_names(names, len(start)))
+    sense = {"minimize": objective} if isinstance(objective, str) else objective
+    goal = GoalTables.checked({"objective": sense, "constraints": constraints or {}}).goal()
+    search = {
+        "method": method,
+        "options": options or {},
+        "budget": budget,
+        "rounds": rounds,
+        "seed": _any_seed(folder) if seed is None else seed,
+        "safe": safe,
+        "validation_calls": validation_calls,
+    }
+    problem = Problem(
+        replace(spec, outputs=goal.outputs if goal else None),
+        start,
+        as_region(bounds, domain, linear, len(start)),
+        goal,
+        SearchSettings.checked(search),
+        getattr(simulate, "__name__", "problem"),
+    )
+    where = adjust(
+        Execution(), workers=workers, threads=threads, address=address, timeout=timeout, **execution
+    )
+    return solve(problem, where, folder, callback=callback)
+
+
+def _any_seed(folder: Path | None) -> int:
+    """The seed of the run in `folder`, or else a random one."""
+    history = History(folder)
+    history.refresh()
+    return history.header["problem"]["seed"] if history.header else secrets.randbits(63)
+
+
+def resume(
+    run_dir: str | PathLike[str],
+    simulate: Simulator | None = None,
+    *,
+    budget: int | None = None,
+    rounds: int | None = None,
+    callback: Callback | None = None,
+    trust_simulator: bool = False,
+    **execution: Any,
+) -> OptimizeResult:
+    """Go on with the run in `run_dir`, on any backend, or raise its total `budget`.
+
+    `simulate` is needed if the run began with a callable, since a journal holds no code.
+    """
+    problem, where = reopen(Path(run_dir), budget, rounds)
+    if simulate is not None:
+        stored = problem.simulator
+        spec = as_simulator(simulate, stored.vectorized, stored.variables)
+        problem = replace(problem, simulator=replace(spec, outputs=stored.outputs))
+    return solve(
+        problem,
+        adjust(where, **execution),
+        Path(run_dir),
+        trust_simulator=trust_simulator,
+        callback=callback,
+    )

@@ -1,0 +1,158 @@
+"""The commands that make, continue and read a run directory."""
+
+import itertools
+import shlex
+import time
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from coordinator.cli import flags
+from coordinator.cli.terminal import duration, paragraph, progress, say, stdout_to_stderr, table
+from coordinator.journal import History
+from coordinator.journal.export import export_calls
+from coordinator.journal.file import write_whole, writing
+from coordinator.problem import Problem
+from coordinator.problem.file import load_problem
+from coordinator.problem.settings import adjust
+from coordinator.report import render_report
+from coordinator.run.budget import planned_sizes
+from coordinator.run.result import to_json
+from coordinator.run.session import reopen, solve
+from protocol import Execution, JournalError, OutputError, ProblemError
+
+
+def run(
+    file: flags.File,
+    out: flags.Out = None,
+    workers: flags.Workers = None,
+    threads: flags.Threads = None,
+    address: flags.Address = None,
+    oracle: flags.OracleUrl = None,
+    budget: flags.Budget = None,
+    rounds: flags.Rounds = None,
+    seed: Annotated[int | None, Option(help="The master seed.")] = None,
+    method: Annotated[str | None, Option(help="Default: adaptive.")] = None,
+    safe: Annotated[bool | None, Option("--safe/--no-safe", help="Aim inside the limits.")] = None,
+    json: flags.Json = False,
+) -> None:
+    """Solve a problem file."""
+    problem, execution = load_problem(file)
+    problem = problem.with_search(budget=budget, rounds=rounds, seed=seed, method=method, safe=safe)
+    execution = adjust(execution, workers=workers, threads=threads, address=address, oracle=oracle)
+    begin(problem, execution, file, out, json)
+
+
+def begin(problem: Problem, execution: Execution, file: Path, out: Path | None, json: bool) -> None:
+    planned_sizes(problem)  # A refused problem leaves no folder behind.
+    _solve(problem, execution, out or _new_folder(file.stem), json, file=file, must_be_new=True)
+
+
+def resume(
+    folder: flags.RunDir,
+    workers: flags.Workers = None,
+    threads: flags.Threads = None,
+    address: flags.Address = None,
+    oracle: flags.OracleUrl = None,
+    budget: flags.Budget = None,
+    rounds: flags.Rounds = None,
+    max_failure_rate: Annotated[
+        float | None, Option(help="The share of calls that may fail.")
+    ] = None,
+    trust_simulator: Annotated[
+        bool, Option("--trust-simulator", help="Go on though the simulator now gives other values.")
+    ] = False,
+    json: flags.Json = False,
+) -> None:
+    """Go on with an interrupted run, or give a finished one more budget."""
+    problem, execution = reopen(folder, budget, rounds)
+    execution = adjust(
+        execution, workers=workers, threads=threads, address=address, oracle=oracle,
+        max_failure_rate=max_failure_rate,
+    )  # fmt: skip
+    _solve(problem, execution, folder, json, trust_simulator=trust_simulator)
+
+
+def _new_folder(stem: str) -> Path:
+    for count in itertools.count():
+        folder = Path("runs", f"{stem}-{time.strftime('%Y%m%d-%H%M%S')}{f'-{count}' * bool(count)}")
+        if not folder.exists():
+            break
+    with writing(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+    return folder
+
+
+def _solve(problem: Problem, execution: Execution, folder: Path, json: bool, **how: Any) -> None:
+    stored = False
+    try:
+        with stdout_to_stderr(), progress("starting workers") as show:
+
+            def observe(history: History) -> None:
+                nonlocal stored
+                stored, done, total = True, history.calls_used, history.planned_calls
+                stage = (
+                    "validating"
+                    if history.rounds[-1].validation
+                    else f"round {len(history.steps) + 1}"
+                )
+                show(f"{stage}: {done:,} of {total:,} calls", done, total)
+
+            result = solve(problem, execution, folder, observer=observe, **how)
+    except BaseException as error:
+        if stored and not isinstance(error, ProblemError | OutputError | JournalError):
+            command = shlex.join(["zoslide", "resume", str(folder)])
+            say(f"Every finished call is stored. To go on: {command}")
+        raise
+    if json:
+        print(to_json(result), end="")
+    else:
+        _print_result(result, problem, folder)
+
+
+def _print_result(result: dict[str, Any], problem: Problem, folder: Path) -> None:
+    bounds = zip(problem.region.lower, problem.region.upper, strict=True)
+    variables = zip(result["variables"].items(), bounds, strict=True)
+    table(
+        ["variable", "value", "bounds"],
+        [(n, f"{x:.6g}", f"{a:g} to {b:g}") for (n, x), (a, b) in variables],
+    )
+    prices = ["", *(f"{price:.4g}" for price in result["multipliers"])]
+    rows = [
+        (
+            o["name"],
+            f"{o['mean']:.6g}",
+            "{:.6g} to {:.6g}".format(*o["interval"]),
+            o["holds"] or "",
+            price,
+        )
+        for o, price in zip(result["outputs"], prices, strict=False)
+    ]
+    table(["output", "mean", "95% interval", "holds", "price"], rows)
+    paragraph(result["verdict"])
+    seconds = duration(sum(result["round_seconds"]))
+    paragraph(
+        f"{result['n_seq']} rounds of {result['n_orc']:,} calls in all took {seconds}, and "
+        f"{result['n_validation']:,} more calls validated the answer. The run is in {folder}"
+    )
+
+
+def report(
+    folder: flags.RunDir,
+    out: Annotated[Path | None, Option(help="Default: DIR/report.html.")] = None,
+) -> None:
+    """Draw a run, finished or not, as one self-contained HTML file."""
+    out = out or folder / "report.html"
+    write_whole(out, render_report(History.read(folder)))
+    print(out)
+
+
+def export(
+    folder: flags.RunDir,
+    out: Annotated[Path | None, Option(help="A .csv or .npz file. Default: DIR/calls.csv.")] = None,
+) -> None:
+    """Write every call of a run as CSV or NumPy arrays."""
+    out = out or folder / "calls.csv"
+    export_calls(folder, out)
+    print(out)

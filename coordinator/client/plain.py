@@ -1,0 +1,135 @@
+"""The client of a third party's oracle, which offers `POST /v1/evaluate` in JSON and no more."""
+
+import itertools
+import time
+from collections import deque
+from collections.abc import Generator
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from threading import Event
+
+import httpx
+import numpy as np
+
+from coordinator.client.link import PASSING_FAULTS, Link, TryAgain
+from protocol import (
+    Answers,
+    Execution,
+    Failure,
+    Ints,
+    Oracle,
+    OracleInfo,
+    OutputError,
+    QueryBatch,
+    SimulatorSpec,
+)
+
+ATTEMPTS_BEFORE_BLAME = 6
+"""A 500 that outlasts this many attempts is put down to one of the request's points."""
+
+
+class PlainOracle(Oracle):
+    """Shares a round among `threads` concurrent requests.
+
+    A request is halved when it is too large or too slow for the server, or when it keeps
+    failing, until the point at fault stands alone.
+    """
+
+    def __init__(self, link: Link, spec: SimulatorSpec, execution: Execution) -> None:
+        self._link, self._execution, self._outputs = link, execution, spec.outputs
+        self._largest = 2**62
+
+    def info(self) -> OracleInfo:
+        return OracleInfo(self._execution.threads, self._outputs)
+
+    def evaluate(
+        self, batch: QueryBatch, calls: Ints | None = None, cancel: Event | None = None
+    ) -> Generator[Answers, None, None]:
+        calls, threads = batch.select(calls), self._execution.threads
+        count = max(threads, -(-len(calls) // min(self._largest, batch.block_size)))
+        queue = deque(
+            (part, ATTEMPTS_BEFORE_BLAME) for part in np.array_split(calls, count) if len(part)
+        )
+        running: dict[Future[Answers | None], tuple[Ints, int]] = {}
+        free, pool, abandoned = list(range(threads)), ThreadPoolExecutor(threads), Event()
+        try:
+            while (queue or running) and not (cancel and cancel.is_set()):
+                while queue and free:
+                    (part, attempts), slot = queue.popleft(), free.pop()
+                    running[pool.submit(self._ask, batch, part, attempts, slot, abandoned)] = (
+                        part,
+                        slot,
+                    )
+                for future in wait(running, 0.2, FIRST_COMPLETED).done:
+                    part, slot = running.pop(future)
+                    free.append(slot)
+                    if (answers := future.result()) is not None:
+                        yield answers
+                    else:
+                        attempts = self._execution.retries + 1
+                        queue.extendleft((half, attempts) for half in np.array_split(part, 2))
+        finally:
+            abandoned.set()
+            pool.shutdown(wait=False, cancel_futures=True)
+
+    def _ask(
+        self, batch: QueryBatch, calls: Ints, attempts: int, slot: int, abandoned: Event
+    ) -> Answers | None:
+        """The answers, or None if the request should be halved."""
+        body = {"points": batch.points_of(calls).tolist(), "seeds": batch.seeds_of(calls).tolist()}
+        limit = self._execution.timeout and self._execution.timeout * len(calls)
+        backoff, blamed = self._link.backoff(), 0
+        for attempt in itertools.count():
+            began = time.perf_counter()
+            try:
+                reply = self._link.client.post(
+                    "/v1/evaluate", json=body, timeout=httpx.Timeout(limit, connect=10)
+                )
+                if len(calls) > 1 and (
+                    reply.status_code == 413 or (reply.status_code == 504 and attempt)
+                ):
+                    self._largest = min(self._largest, (len(calls) + 1) // 2)
+                    return None
+                self._link.check(reply)
+                seconds = (time.perf_counter() - began) / len(calls)
+                return self._read(reply, calls, seconds, slot, attempt * len(calls))
+            except PASSING_FAULTS as fault:
+                timed_out = isinstance(fault, httpx.ReadTimeout)
+                blamed += timed_out or (isinstance(fault, TryAgain) and fault.status == 500)
+                if len(calls) == 1 and blamed >= attempts:
+                    why = f"it timed out after {limit:g} s" if timed_out else str(fault)
+                    return Answers(failures=(Failure(int(calls[0]), why),), retries=attempt)
+                if abandoned.is_set() or blamed >= attempts or (timed_out and len(calls) > 1):
+                    return None
+                if timed_out:
+                    backoff.reset()
+                backoff.wait(fault)
+        raise AssertionError
+
+    def _read(
+        self, reply: httpx.Response, calls: Ints, seconds: float, slot: int, retries: int
+    ) -> Answers:
+        try:
+            rows = [row if isinstance(row, list) else [row] for row in reply.json()["values"]]
+            if len(rows) != len(calls):
+                raise ValueError(f"{len(calls)} points need {len(calls)} rows, not {len(rows)}")
+            if any(isinstance(value, str) for row in rows for value in row):
+                raise ValueError("values must be numbers")
+            good = np.array([np.isfinite(np.array(row, float)).all() for row in rows])
+            kept = list(itertools.compress(rows, good))
+            values = np.array(kept, float) if kept else np.empty((0, 0))
+            expected = len(self._outputs) if self._outputs else values.shape[1]
+            if kept and (values.shape[1:] != (expected,) or not expected):
+                raise ValueError(f"each row must hold {expected or 'some'} numbers")
+        except (ValueError, TypeError, KeyError, OverflowError) as error:
+            raise OutputError(
+                f'the oracle at {self._link.url} must answer {{"values": [[...], ...]}}, '
+                f"but sent {reply.text!r:.300}: {error!r}"
+            ) from None
+        failures = tuple(
+            Failure(int(calls[i]), f"it returned {rows[i]!r:.200}") for i in np.flatnonzero(~good)
+        )
+        times, slots = np.full(len(kept), seconds), np.full(len(kept), slot)
+        return Answers(calls[good], values, times, slots, failures, retries)
+
+    def close(self) -> None:
+        self._link.close()

@@ -1,0 +1,145 @@
+"""The client of zoslide's own oracle: a round is one request, and its reply a stream."""
+
+import contextlib
+import secrets
+import time
+from collections.abc import Generator, Iterator
+from dataclasses import replace
+from threading import Event
+from typing import Any
+
+import httpx
+import numpy as np
+
+from coordinator.client.link import PASSING_FAULTS, Link, TryAgain
+from coordinator.tables import suggest
+from protocol import (
+    Answers,
+    Goal,
+    Ints,
+    Oracle,
+    OracleInfo,
+    ProblemError,
+    ProtocolError,
+    QueryBatch,
+    SimulatorSpec,
+    codec,
+)
+from protocol.messages import decode_answers, decode_error, encode_batch
+
+
+class HttpOracle(Oracle):
+    def __init__(
+        self, link: Link, description: dict[str, Any], spec: SimulatorSpec, run_id: str
+    ) -> None:
+        self._link, self._limits = link, description["limits"]
+        self._run_id = run_id or secrets.token_hex(16)
+        self._slots, self._dimension = description["capacity"], description["dimension"]
+        self._goal = description["goal"] and Goal.from_record(description["goal"])
+        offered = tuple(description["outputs"] or ())
+        self._outputs = spec.outputs or offered or None
+        self._columns: slice | list[int] = slice(None)
+        if spec.variables and len(spec.variables) != self._dimension:
+            raise ProblemError(
+                f"the oracle at {link.url} takes {self._dimension} variables, "
+                f"not {len(spec.variables)}"
+            )
+        if (
+            set(spec.variables) == set(order := description["variables"])
+            and list(spec.variables) != order
+        ):
+            raise ProblemError(f"the oracle at {link.url} takes its variables in the order {order}")
+        if spec.outputs and offered:
+            for name in set(spec.outputs) - set(offered):
+                raise ProblemError(f"the oracle has no output {name!r}; {suggest(name, offered)}")
+            self._columns = [offered.index(name) for name in spec.outputs]
+
+    def info(self) -> OracleInfo:
+        while not self._slots:  # Its workers are still starting.
+            time.sleep(0.2)
+            self._slots = (self._link.describe() or {"capacity": 1})["capacity"]
+        return OracleInfo(self._slots, self._outputs, self._goal, self._dimension)
+
+    def evaluate(
+        self, batch: QueryBatch, calls: Ints | None = None, cancel: Event | None = None
+    ) -> Generator[Answers, None, None]:
+        wanted = np.zeros(batch.size, bool)
+        wanted[batch.select(calls)] = True
+        for part, first in self._parts(batch):
+            for answers in self._settle(part, wanted[first : first + part.size], cancel or Event()):
+                yield replace(
+                    answers,
+                    calls=answers.calls + first,
+                    values=answers.values[:, self._columns]
+                    if len(answers.calls)
+                    else answers.values,
+                    failures=tuple(replace(f, call=f.call + first) for f in answers.failures),
+                )
+
+    def _parts(self, batch: QueryBatch) -> Iterator[tuple[QueryBatch, int]]:
+        """The batch whole, unless the oracle's limits force it into pieces."""
+        queries, row = len(batch.seeds), 8 * batch.dimension
+        room = self._limits["body_bytes"] - 2 * row - 1024
+        if (
+            batch.size <= self._limits["calls"]
+            and batch.centers.nbytes + queries * (row + 40) <= room
+        ):
+            yield batch, 0
+            return
+        step = max(1, min(self._limits["calls"] // 2, room // (2 * row + 40)))
+        yield from (batch.part(start, start + step) for start in range(0, queries, step))
+
+    def _settle(self, batch: QueryBatch, wanted: np.ndarray, cancel: Event) -> Iterator[Answers]:
+        """Ask for what is missing until nothing is. The oracle remembers what it has finished."""
+        backoff, round_id = self._link.backoff(), None
+        try:
+            while wanted.any() and not cancel.is_set():
+                try:
+                    with self._post(batch, np.flatnonzero(wanted)) as reply:
+                        self._link.check(reply)
+                        round_id = reply.headers.get("Zoslide-Round")
+                        for message in codec.read_frames(reply.iter_bytes()):
+                            if cancel.is_set():
+                                return
+                            kind = message.get("kind")
+                            self._slots = message.get("capacity") or self._slots
+                            if kind == "error":
+                                raise decode_error(message)
+                            if kind in ("answers", "waiting"):
+                                backoff.reset()
+                            if kind == "answers":
+                                yield _claim(decode_answers(message), wanted)
+                    if wanted.any():
+                        raise TryAgain("the reply ended before the round did")
+                except PASSING_FAULTS as fault:
+                    if wanted.any():
+                        backoff.wait(fault)
+        finally:
+            if wanted.any() and round_id:
+                with contextlib.suppress(httpx.HTTPError, RuntimeError):
+                    self._link.client.delete(f"/v1/rounds/{round_id}", timeout=3)
+
+    def _post(self, batch: QueryBatch, calls: Ints) -> Any:
+        pieces = list(
+            codec.pack_pieces({**encode_batch(batch), "calls": calls, "run": self._run_id})
+        )
+        length = sum(map(len, pieces))
+        body = b"".join(pieces) if length < 2**22 else _in_blocks(pieces)
+        headers = {"Content-Type": codec.MEDIA_TYPE, "Content-Length": str(length)}
+        return self._link.client.stream("POST", "/v1/rounds", content=body, headers=headers)
+
+    def close(self) -> None:
+        self._link.close()
+
+
+def _in_blocks(pieces: list[bytes | memoryview]) -> Iterator[bytes]:
+    for piece in pieces:
+        yield from (bytes(piece[start : start + 2**20]) for start in range(0, len(piece), 2**20))
+
+
+def _claim(answers: Answers, wanted: np.ndarray) -> Answers:
+    settled = answers.settled
+    if not (np.all((settled >= 0) & (settled < len(wanted))) and wanted[settled].all()):
+        raise ProtocolError("the oracle answered a call that was not asked for")
+    wanted[settled] = False
+    return answers

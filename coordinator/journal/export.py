@@ -1,0 +1,92 @@
+"""Every call of a run as arrays, or as a CSV file."""
+
+import csv
+from collections.abc import Iterator
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+
+from coordinator.journal.history import History
+from protocol import ProblemError
+
+Columns = dict[str, np.ndarray]
+
+
+def _rounds(history: History, width: int) -> Iterator[tuple[Columns, list[str]]]:
+    for index, stored in enumerate(history.rounds):
+        batch, answers = history.load(index)
+        values, seconds = np.full((batch.size, width), np.nan), np.full(batch.size, np.nan)
+        errors: dict[int, str] = {}
+        settled = np.zeros(batch.size, bool)
+        for each in answers:
+            if len(each.calls):
+                values[each.calls], seconds[each.calls] = each.values, each.seconds
+            errors |= {failure.call: failure.message for failure in each.failures}
+            settled[each.settled] = True
+        calls = np.flatnonzero(settled)
+        columns = {
+            "round": np.full(len(calls), index + 1),
+            "call": calls,
+            "validation": np.full(len(calls), stored.validation),
+            "seed": batch.seeds_of(calls),
+            "seconds": seconds[calls],
+            "x": batch.points_of(calls),
+            "values": values[calls],
+        }
+        yield columns, [errors.get(call, "") for call in calls.tolist()]
+
+
+def _names(history: History) -> tuple[list[str], list[str]]:
+    simulator = history.header["problem"]["simulator"]
+    answered = next((i for i, each in enumerate(history.rounds) if each.answered), None)
+    width = 0 if answered is None else max(a.values.shape[1] for a in history.load(answered)[1])
+    outputs = simulator["outputs"] or [f"g{i}" if i else "objective" for i in range(width)]
+    return simulator["variables"], outputs
+
+
+def load_calls(run_dir: str | PathLike[str]) -> Columns:
+    """Every finished call of a run, with a row for each in every array.
+
+    The arrays are `round`, `call`, `validation`, `seed`, `seconds`, `x` and `values`, beside
+    the names in `variables` and `outputs`. A failed call's values are NaN.
+    """
+    history = History.read(Path(run_dir))
+    variables, outputs = _names(history)
+    rounds = [columns for columns, _ in _rounds(history, len(outputs))]
+    if not rounds:
+        raise ProblemError(f"{run_dir} holds no calls yet")
+    arrays = {key: np.concatenate([each[key] for each in rounds]) for key in rounds[0]}
+    return {**arrays, "variables": np.array(variables), "outputs": np.array(outputs, str)}
+
+
+def export_calls(run_dir: str | PathLike[str], path: str | PathLike[str]) -> None:
+    """Write every finished call to a `.csv` or `.npz` file."""
+    suffix = Path(path).suffix.lower()
+    if suffix == ".npz":
+        np.savez_compressed(path, allow_pickle=False, **load_calls(run_dir))
+    elif suffix == ".csv":
+        _write_csv(History.read(Path(run_dir)), Path(path))
+    else:
+        raise ProblemError(f"{path} must end in .csv or .npz")
+
+
+def _write_csv(history: History, path: Path) -> None:
+    variables, outputs = _names(history)
+    with open(path, "w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file)
+        fixed = ["round", "call", "validation", "seed", "seconds"]
+        writer.writerow([*fixed, *map(_as_text, variables + outputs), "error"])
+        for columns, errors in _rounds(history, len(outputs)):
+            for *head, x, values, error in zip(
+                *(c.tolist() for c in columns.values()), errors, strict=True
+            ):
+                cells = ["" if cell != cell else cell for cell in (*head, *x, *values)]
+                writer.writerow([*cells, _as_text(error)])
+
+
+def _as_text(text: str) -> str:
+    """Keep a spreadsheet from running it as a formula."""
+    return (
+        f"'{text}" if text.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r", "\n")) else text
+    )

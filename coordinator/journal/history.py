@@ -1,0 +1,143 @@
+"""What a journal says, without its bulk. docs/runs.md describes the records."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from coordinator.journal.file import FILE_NAME, read_records
+from protocol import Answers, JournalError, QueryBatch
+from protocol.codec import Message
+from protocol.messages import decode_answers, decode_batch
+
+KEPT_FAILURES = 20
+
+
+@dataclass
+class Leg:
+    """A grant of budget. Most runs have one."""
+
+    first_round: int
+    budget: int
+    rounds: int
+    """With `budget`, the totals that the run may reach in this leg."""
+    allowance: dict[str, int]
+    start: list[float] | None
+    """Where a new method begins, or None if the last leg's goes on."""
+
+
+@dataclass
+class StoredRound:
+    offset: int
+    size: int
+    validation: bool
+    seeds_used: int
+    answered: int = 0
+    failed: int = 0
+    retries: int = 0
+    duplicates: int = 0
+    step: dict[str, Any] | None = None
+    """Set once the round is finished."""
+    halted: bool = False
+    """Whether a callback stopped the run after it."""
+
+
+@dataclass
+class History:
+    folder: Path | None = None
+    header: dict[str, Any] = field(default_factory=dict)
+    legs: list[Leg] = field(default_factory=list)
+    rounds: list[StoredRound] = field(default_factory=list)
+    steps: list[dict[str, Any]] = field(default_factory=list)
+    """The finished rounds of the search."""
+    n_orc: int = 0
+    calls_used: int = 0
+    failures: list[dict[str, Any]] = field(default_factory=list)
+    """The first few, with their round and call."""
+    result: dict[str, Any] | None = None
+    error: str | None = None
+    """Why the run stopped, if that is the last that happened."""
+    end: int = 0
+
+    @classmethod
+    def read(cls, folder: Path) -> "History":
+        history = cls(folder)
+        history.refresh()
+        if not history.header:
+            raise JournalError(f"{folder} holds no run: it has no {FILE_NAME}, or an empty one")
+        return history
+
+    def refresh(self) -> None:
+        """Take in what was appended since the last look."""
+        if self.folder and (self.folder / FILE_NAME).is_file():
+            for record, start, end in read_records(self.folder / FILE_NAME, self.end):
+                self.apply(record, start, end)
+
+    def apply(self, record: Message, start: int, end: int) -> None:
+        self.end, self.error = end, None
+        match record["kind"]:
+            case "problem":
+                self.header, self.legs = record, []
+            case "simulator":
+                self.header["fingerprint"] = record["fingerprint"]
+            case "leg":
+                terms = (record[key] for key in ("budget", "rounds", "allowance", "start"))
+                self.legs.append(Leg(len(self.rounds), *terms))
+                self.result = None
+            case "round":
+                terms = (record[key] for key in ("size", "validation", "seeds_used"))
+                self.rounds.append(StoredRound(start, *terms))
+            case "answers":
+                self._count(record)
+            case "step":
+                self.rounds[-1].step = record
+                if not self.rounds[-1].validation:
+                    self.steps.append(record)
+                    self.n_orc += record["n_orc"]
+            case "halt":
+                self.rounds[-1].halted = True
+            case "stopped":
+                self.error = record["message"]
+            case "retry":
+                self.calls_used -= self.rounds[-1].failed
+                self.rounds[-1].failed = 0
+            case "result":
+                self.result = record["result"]
+
+    def _count(self, record: Message) -> None:
+        latest = self.rounds[-1]
+        self.calls_used += record["count"] + len(record["failures"])
+        latest.answered += record["count"]
+        latest.failed += len(record["failures"])
+        latest.retries += record["retries"]
+        latest.duplicates += record["duplicates"]
+        for failure in record["failures"][: KEPT_FAILURES - len(self.failures)]:
+            self.failures.append({**failure, "round": len(self.rounds)})
+
+    def load(self, index: int) -> tuple[QueryBatch, list[Answers]]:
+        """A stored round in full."""
+        assert self.folder
+        records = read_records(self.folder / FILE_NAME, self.rounds[index].offset)
+        batch, answers = decode_batch(next(records)[0]), []
+        for record, _, _ in records:
+            if record["kind"] in ("round", "step"):
+                break
+            if record["kind"] == "answers":
+                answers.append(decode_answers(record))
+            elif record["kind"] == "retry":
+                answers = [each.only(slice(None), ()) for each in answers]
+        return batch, answers
+
+    @property
+    def halted(self) -> bool:
+        """Whether a callback cut the last leg short."""
+        first = self.legs[-1].first_round if self.legs else 0
+        return any(each.halted for each in self.rounds[first:][-2:])
+
+    @property
+    def planned_calls(self) -> int:
+        """The calls that the run will have made when its last leg ends."""
+        if self.result or not self.legs:
+            return self.calls_used
+        leg = self.legs[-1]
+        before = sum(each.answered + each.failed for each in self.rounds[: leg.first_round])
+        return before + leg.allowance["calls"] + leg.allowance["validation"]

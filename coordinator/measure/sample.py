@@ -1,0 +1,47 @@
+"""One timed round of calls at the start."""
+
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+from coordinator.problem import Problem
+from coordinator.run.rounds import RoundTable
+from protocol import Failure, Floats, Ints, Oracle, QueryBatch, SimulatorError
+from protocol.errors import describe_call
+
+
+@dataclass(frozen=True)
+class TimedRound:
+    wall: float
+    seconds: Floats
+    """The time of each call that succeeded."""
+    values: Floats
+    failures: list[Failure]
+
+    def ideal(self, slots: int) -> float:
+        """A time that no schedule of these calls could beat."""
+        ordered = np.sort(self.seconds)
+        fullest_slot = ordered[: -(-len(ordered) // slots)].sum()
+        return float(max(ordered.sum() / slots, ordered[-1], fullest_slot))
+
+
+def timed_round(oracle: Oracle, point: Floats, seeds: Ints) -> TimedRound:
+    batch = QueryBatch.at(point[None], seeds)
+    table, seconds = RoundTable(batch, None), []
+    began = time.perf_counter()
+    for answers in oracle.evaluate(batch):
+        table.add(answers)
+        seconds.append(answers.seconds)
+    wall = time.perf_counter() - began
+    if not table.succeeded.any():
+        first = table.failures[0]
+        call = describe_call(point, seeds[first.call])
+        raise SimulatorError(
+            f"all {batch.size} calls failed. The first was at {call}:\n{first.message}"
+        )
+    return TimedRound(wall, np.concatenate(seconds), table.values, table.failures)
+
+
+def first_center(problem: Problem) -> Floats:
+    return problem.region.project(problem.start)

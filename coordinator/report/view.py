@@ -1,0 +1,137 @@
+"""What the views show of a run, as JSON-ready data of bounded size."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from coordinator.journal import History
+from coordinator.journal.file import is_being_written
+from coordinator.problem import Problem
+from coordinator.problem.record import from_record
+from coordinator.run.timing import PARTS
+
+MOST_POINTS = 120
+MOST_TRAILS = 60
+
+
+def run_view(
+    history: History, status: str | None = None, error: str | None = None
+) -> dict[str, Any]:
+    problem, steps, result = from_record(history.header["problem"]), history.steps, history.result
+    status = status or _status(history)
+    # A long run is shown in groups of rounds, each named by its last.
+    groups = [g.tolist() for g in np.array_split(np.arange(len(steps)), MOST_POINTS) if len(g)]
+    shown = [steps[group[-1]] for group in groups]
+    walls = np.cumsum([step["timing"]["wall"] for step in steps])
+    view = {
+        "title": problem.title,
+        "method": problem.search.method,
+        "seed": str(problem.search.seed),
+        "status": status,
+        "error": error or history.error,
+        "calls": history.calls_used,
+        "planned_calls": history.planned_calls,
+        "seconds": walls[-1] if steps else 0.0,
+        "seconds_left": _seconds_left(history) if status == "running" else None,
+        "rounds": [group[-1] + 1 for group in groups],
+        "outputs": _outputs(problem, shown, result),
+        "variables": _variables(problem, shown, result),
+        "timing": {
+            **{
+                key: [np.mean([steps[i]["timing"][key] for i in group]) for group in groups]
+                for key in (*PARTS, "utilisation", "call_p50", "call_p95")
+            },
+            "elapsed": [walls[group[-1]] for group in groups],
+            "slots": steps[-1]["timing"]["slots"] if steps else None,
+        },
+        "faults": {
+            **{
+                key: sum(getattr(r, key) for r in history.rounds)
+                for key in ("failed", "retries", "duplicates")
+            },
+            "examples": history.failures[:5],
+        },
+        "result": result and {key: result[key] for key in ("feasible", "verdict", "warnings")},
+    }
+    return finite(view)
+
+
+def finite(data: Any) -> Any:
+    """JSON has no NaN and no infinity."""
+    if isinstance(data, dict):
+        return {key: finite(value) for key, value in data.items()}
+    if isinstance(data, list):
+        return list(map(finite, data))
+    if isinstance(data, float):
+        return float(data) if math.isfinite(data) else None
+    return data
+
+
+def _status(history: History) -> str:
+    if history.result:
+        return "finished"
+    if history.folder and is_being_written(history.folder):
+        return "running"
+    return "failed" if history.error else "interrupted"
+
+
+def _seconds_left(history: History) -> float | None:
+    """The rounds to come, in waves of one call for each slot, at the pace of the latest."""
+    recent, leg = history.steps[-3:], history.legs[-1] if history.legs else None
+    if not (recent and leg):
+        return None
+    waves = sum(math.ceil(step["n_orc"] / step["timing"]["slots"]) for step in recent)
+    pace = sum(step["timing"]["wall"] for step in recent) / waves
+    rounds = leg.allowance["rounds"] + 1 - (len(history.rounds) - leg.first_round)
+    calls = history.planned_calls - history.calls_used
+    return pace * max(rounds, calls / recent[-1]["timing"]["slots"])
+
+
+def _outputs(
+    problem: Problem, steps: list[dict[str, Any]], result: dict[str, Any] | None
+) -> list[dict[str, Any]]:
+    goal = problem.goal
+    known = (
+        steps[0]["levels"] if steps else result["outputs"] if result else goal.signs if goal else []
+    )
+    count = len(known)
+    means = problem.in_own_units(
+        np.array([step["levels"] for step in steps]).reshape(len(steps), count)
+    )
+    prices = [None, *(steps[-1]["multipliers"] if steps else []), *[None] * count]
+    return [
+        {
+            "name": name,
+            "limit": None if not i else goal.limits[i - 1].value if goal else 0.0,
+            "side": ("maximize" if goal and goal.maximize else "minimize")
+            if not i
+            else goal.limits[i - 1].side
+            if goal
+            else "max",
+            "means": means[:, i].tolist(),
+            "margins": [1.96 * step["errors"][i] for step in steps],
+            "price": prices[i],
+            "final": result["outputs"][i] if result else None,
+        }
+        for i, name in enumerate(problem.labels(count)[:count])
+    ]
+
+
+def _variables(
+    problem: Problem, steps: list[dict[str, Any]], result: dict[str, Any] | None
+) -> list[dict[str, Any]]:
+    start = problem.start.tolist()
+    x = result["x"] if result else steps[-1]["x"] if steps else start
+    lower, upper = (edge.tolist() for edge in problem.region.extent())
+    return [
+        {
+            "name": name,
+            "lower": lower[i],
+            "upper": upper[i],
+            "start": start[i],
+            "value": x[i],
+            "trail": [start[i], *(step["x"][i] for step in steps)] if i < MOST_TRAILS else [],
+        }
+        for i, name in enumerate(problem.names)
+    ]

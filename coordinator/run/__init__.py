@@ -1,0 +1,1 @@
+"""The driver, which runs any method against any oracle and owns budget, journal and progress."""

@@ -1,0 +1,100 @@
+"""Turn a budget into legs: the first, one for more budget, or one for what is left."""
+
+from collections.abc import Callable
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from coordinator.journal import History
+from coordinator.methods import build_method
+from coordinator.methods.base import (
+    LEAST_VALIDATION,
+    VALIDATION_CALLS,
+    Allowance,
+    BudgetTooSmall,
+    Iterate,
+    Method,
+    Task,
+)
+from coordinator.methods.seeds import SeedStream
+from coordinator.problem import Problem
+from protocol import Floats, ProblemError
+
+
+def new_method(
+    problem: Problem,
+    start: Floats,
+    seeds: SeedStream,
+    first_round: int = 0,
+    publish: Callable[[Iterate], None] = lambda _: None,
+) -> Method | None:
+    """The problem's method, or None if every variable is fixed."""
+    search = problem.search
+    if not len(problem.region.free):
+        return None
+    rng = np.random.default_rng([search.seed, 1, first_round])
+    task = Task(start, problem.region, seeds, rng, publish, search.safe, search.validation_calls)
+    return build_method(search.method, search.options, task)
+
+
+def _allot(
+    problem: Problem, method: Method | None, budget: int | None, rounds: int | None
+) -> Allowance:
+    if method:
+        return method.allot(budget, rounds)
+    chosen = problem.search.validation_calls
+    if budget is not None and budget < (chosen or LEAST_VALIDATION):
+        raise BudgetTooSmall(budget, chosen or LEAST_VALIDATION, "to validate a point")
+    return Allowance(0, 0, chosen or min(budget or VALIDATION_CALLS, 10 * VALIDATION_CALLS))
+
+
+def planned_sizes(problem: Problem) -> list[int]:
+    """The calls of each round, validation last. Raises whatever would refuse the run."""
+    method = new_method(problem, problem.start, SeedStream(problem.search.seed))
+    allowance = _allot(problem, method, problem.search.budget, problem.search.rounds)
+    return [*(method.round_sizes(allowance) if method else ()), allowance.validation]
+
+
+def asks_for_more(problem: Problem, history: History) -> bool:
+    leg, search = history.legs[-1], problem.search
+    return (search.budget or 0) > leg.budget or (search.rounds or 0) > leg.rounds
+
+
+def next_leg(problem: Problem, history: History, method: Method | None) -> dict[str, Any]:
+    """The fields of the leg that spends what the problem allows and the history has not."""
+    budget, rounds = problem.search.budget, problem.search.rounds
+    last = history.legs[-1] if history.legs else None
+    leftovers = last is not None and not asks_for_more(problem, history)
+    if last and leftovers:
+        budget, rounds = last.budget, last.rounds
+    elif last:  # With more budget but no more rounds, the method chooses them.
+        budget = budget and max(budget, last.budget)
+        rounds = rounds if rounds and rounds > last.rounds else None
+    with_validation = bool(method and method.rounds_include_validation)
+    used, done = history.calls_used, len(history.rounds if with_validation else history.steps)
+    left = budget and budget - used
+    try:
+        if last and leftovers:
+            allowance = _leftovers(problem, method, last.budget - used, last.rounds - done)
+        else:
+            allowance = _allot(problem, method, left, rounds and rounds - done)
+    except BudgetTooSmall as error:
+        raise BudgetTooSmall(error.budget + used, error.least + used, error.purpose) from None
+    return {
+        "budget": budget or used + allowance.calls + allowance.validation,
+        "rounds": rounds or done + allowance.rounds + with_validation,
+        "allowance": asdict(allowance),
+    }
+
+
+def _leftovers(problem: Problem, method: Method | None, calls: int, rounds: int) -> Allowance:
+    """What an interrupted leg left over may be too little to search with. Then only validate."""
+    for cap in (rounds, None) if rounds > 1 else ():
+        try:
+            allowance = _allot(problem, method, calls, cap)
+        except ProblemError:
+            continue
+        if allowance.rounds <= rounds:
+            return allowance
+    return Allowance(0, 0, min(calls, VALIDATION_CALLS))

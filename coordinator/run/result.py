@@ -1,0 +1,146 @@
+"""The result of a run, and its message."""
+
+import json
+from typing import Any
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+from coordinator.journal import History
+from coordinator.methods.base import Method
+from coordinator.problem import Problem
+from coordinator.run.validation import Validation
+from protocol import Floats
+
+_ARRAYS = ("x", "multipliers", "linear_multipliers", "constraints", "fun_interval", "round_seconds")
+
+
+def compose(
+    problem: Problem,
+    history: History,
+    x: Floats,
+    validation: Validation,
+    method: Method | None,
+) -> dict[str, Any]:
+    """The result as plain data. `method` is None if nothing was searched."""
+    steps, m = history.steps, len(validation.means) - 1
+    last = steps[-1] if steps else {"multipliers": [0.0] * m, "linear_multipliers": []}
+    labels = problem.labels(m + 1)
+    means = problem.in_own_units(validation.means).tolist()
+    intervals = np.sort(problem.in_own_units(validation.intervals.T).T).tolist()
+    failed = sum(each.failed for each in history.rounds)
+    halted = history.halted
+    advice = method.unsettled() if method and steps and not halted else None
+    violation = problem.region.linear.violation(x) if problem.region.linear else 0.0
+    warnings = _warnings(history, failed, advice, method, violation, x)
+    how = "Stopped by the callback" if halted else "Finished"
+    verdict = _verdict(validation, labels[1:], problem.search.safe)
+    return {
+        "x": x.tolist(),
+        "success": validation.feasible != "no" and not halted,
+        "message": " ".join([f"{how} after {len(steps)} rounds.", verdict, *warnings]),
+        "fun": means[0],
+        "fun_interval": intervals[0],
+        "constraints": validation.means[1:].tolist(),
+        "constraint_intervals": validation.intervals[1:].tolist(),
+        "feasible": validation.feasible,
+        "multipliers": last["multipliers"],
+        "linear_multipliers": last["linear_multipliers"],
+        "linear_violation": violation,
+        "variables": dict(zip(problem.names, x.tolist(), strict=True)),
+        "outputs": [
+            {"name": name, "mean": mean, "interval": interval, "holds": holds}
+            for name, mean, interval, holds in zip(
+                labels, means, intervals, [None, *validation.verdicts], strict=True
+            )
+        ],
+        "verdict": verdict,
+        "warnings": warnings,
+        "settled": not (advice or halted),
+        "honours_seed": method.repeatable if method else None,
+        "n_seq": len(steps),
+        **{key: sum(step[key] for step in steps) for key in ("n_orc", "n_f", "n_g", "n_inner")},
+        "n_validation": history.rounds[-1].size,
+        "nit": len(steps),
+        "nfev": history.calls_used,
+        "failed_calls": failed,
+        "retried_calls": sum(each.retries for each in history.rounds),
+        "duplicated_calls": sum(each.duplicates for each in history.rounds),
+        "round_seconds": [step["timing"]["wall"] for step in steps],
+        "round_timings": [step["timing"] for step in steps],
+        "method": problem.search.method,
+        "seed": problem.search.seed,
+    }
+
+
+def _verdict(validation: Validation, labels: list[str], safe: bool) -> str:
+    feasible = validation.feasible
+    named = ", ".join(
+        label for label, each in zip(labels, validation.verdicts, strict=True) if each == feasible
+    )
+    if feasible == "yes":
+        return (
+            "Every constraint holds, with 95% confidence."
+            if labels
+            else "There is no constraint to check."
+        )
+    if feasible == "no":
+        return (
+            f"The answer is infeasible, with 95% confidence: it breaks {named}. "
+            "Either no point meets the constraints, or the search needs more budget and rounds."
+        )
+    cure = "A larger budget narrows the noise." if safe else "Set safe to aim inside the limits."
+    return (
+        f"Feasibility is undecided: the limit lies within the noise for {named}. "
+        f"That is usual for a constraint that binds at the optimum. {cure}"
+    )
+
+
+def _warnings(
+    history: History,
+    failed: int,
+    advice: str | None,
+    method: Method | None,
+    violation: float,
+    x: Floats,
+) -> list[str]:
+    found = []
+    if any(leg.start for leg in history.legs[1:]):
+        found.append(
+            "Replaying the journal asked for other points, as another release or BLAS can "
+            "cause, so the run went on from its last stored iterate."
+        )
+    if advice:
+        found.append(f"The run has not settled: {advice}.")
+    if failed:
+        cause = history.failures[-1]["message"].strip().splitlines()[-1]
+        found.append(
+            f"{failed} calls failed and were dropped with their pairs, which can bias the answer "
+            f"(one cause: {cause:.200})."
+        )
+    if method and method.repeatable is False:
+        found.append(
+            "The simulator ignores its seed, so the noise in a pair does not cancel. Drawing "
+            "every random number from the seed would give a better answer for the same budget."
+        )
+    if violation > 1e-6 * max(1.0, np.abs(x).max()):
+        found.append(f"The answer misses the linear constraints by {violation:.3g}.")
+    return found
+
+
+def as_result(data: dict[str, Any]) -> OptimizeResult:
+    arrays = {key: np.array(data[key], float) for key in _ARRAYS}
+    intervals = np.array(data["constraint_intervals"], float).reshape(-1, 2)
+    return Result({**data, **arrays, "constraint_intervals": intervals})
+
+
+class Result(OptimizeResult):
+    """SciPy's result, printed without its long records."""
+
+    def __repr__(self) -> str:
+        long = ("round_timings", "round_seconds", "outputs", "variables", "verdict", "warnings")
+        return repr(OptimizeResult({key: value for key, value in self.items() if key not in long}))
+
+
+def to_json(result: dict[str, Any]) -> str:
+    return json.dumps(result, indent=2, default=np.ndarray.tolist) + "\n"

@@ -1,0 +1,121 @@
+"""Answer batches: from the journal as far as it reaches, then from the oracle."""
+
+import contextlib
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+from coordinator.journal import Journal
+from coordinator.problem import Problem
+from coordinator.run.failures import tolerated, too_many
+from coordinator.run.timing import split_round
+from protocol import Answers, Failure, Floats, Oracle, OutputError, QueryBatch
+from protocol.errors import describe_call
+from protocol.messages import digest, encode_answers, encode_batch
+
+
+class Diverged(Exception):
+    """The method asks for other points than the journal holds."""
+
+
+class RoundSource:
+    def __init__(
+        self,
+        problem: Problem,
+        journal: Journal,
+        oracle: Callable[[], Oracle],
+        max_failure_rate: float,
+        on_progress: Callable[[], None],
+    ) -> None:
+        self._problem, self._journal, self._oracle = problem, journal, oracle
+        self._rate, self._on_progress = max_failure_rate, on_progress
+        self._width: int | None = None
+        self.position = 0
+        """The index in the history of the next round."""
+        self.stop: int | None = None
+        """The position at which the journal's next leg begins, if it has one."""
+        self.timing: dict[str, float] = {}
+
+    def answer(self, batch: QueryBatch, validation: bool, seeds_used: int) -> Floats:
+        """Rows [F, G_1, ...] for the batch, NaN where a call failed."""
+        history = self._journal.history
+        stored: list[Answers] = []
+        if self.position == self.stop:
+            raise Diverged
+        if self.position < len(history.rounds):
+            asked, stored = history.load(self.position)
+            if digest(asked) != digest(batch):
+                raise Diverged
+            del asked
+        else:
+            self._oracle()  # Starting it is no part of a round, and may fail.
+            self._journal.write(
+                "round", size=batch.size, validation=validation, seeds_used=seeds_used,
+                **encode_batch(batch),
+            )  # fmt: skip
+        table = RoundTable(batch, self._width)
+        for answers in stored:
+            table.add(answers)
+        if history.rounds[self.position].step is None:
+            self._fetch(table)
+        self.position += 1
+        self._width = table.width
+        return self._problem.standard(table.values)
+
+    def _fetch(self, table: "RoundTable") -> None:
+        journal, batch = self._journal, table.batch
+        allowed = tolerated(journal.history.rounds, self._rate)
+        if len(table.failures) > allowed:  # They stopped the run. Their cause may be mended now.
+            journal.write("retry")
+            table.forget_failures()
+        missing = np.flatnonzero(~table.settled)
+        if not len(missing):
+            self.timing = split_round([], [], 0.0, 1)
+            return
+        oracle, seconds, slots = self._oracle(), [], []
+        began = time.perf_counter()
+        with contextlib.closing(oracle.evaluate(batch, missing)) as stream:
+            for answers in stream:
+                table.add(answers)
+                journal.write("answers", count=len(answers.calls), **encode_answers(answers))
+                if len(table.failures) > allowed:
+                    succeeded = np.flatnonzero(table.succeeded)
+                    raise too_many(
+                        batch, table.failures, succeeded, self._problem.names, self._rate
+                    )
+                seconds += answers.seconds.tolist()
+                slots += answers.slots.tolist()
+                self._on_progress()
+        self.timing = split_round(seconds, slots, time.perf_counter() - began, oracle.capacity())
+
+
+class RoundTable:
+    """A round's values as they arrive."""
+
+    def __init__(self, batch: QueryBatch, width: int | None) -> None:
+        self.batch, self.width = batch, width
+        self.values = np.full((batch.size, width or 0), np.nan)
+        self.succeeded = np.zeros(batch.size, bool)
+        self.forget_failures()
+
+    def forget_failures(self) -> None:
+        self.failures: list[Failure] = []
+        self.settled = self.succeeded.copy()
+
+    def add(self, answers: Answers) -> None:
+        if len(calls := answers.calls):
+            if self.width is None:
+                self.width = answers.values.shape[1]
+                self.values = np.full((self.batch.size, self.width), np.nan)
+            if answers.values.shape[1] != self.width:
+                call = describe_call(
+                    self.batch.points_of(calls[:1])[0], self.batch.seeds_of(calls)[0]
+                )
+                raise OutputError(
+                    f"the simulator returned {answers.values[0].tolist()!r:.300} at {call}: "
+                    f"that is {answers.values.shape[1]} outputs where {self.width} are expected"
+                )
+            self.values[calls], self.succeeded[calls] = answers.values, True
+        self.failures += answers.failures
+        self.settled[answers.settled] = True

@@ -1,0 +1,169 @@
+"""Begin or continue a run: its directory, its oracle and its driver."""
+
+import contextlib
+import functools
+import secrets
+import time
+import warnings
+from collections.abc import Callable
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+from coordinator.backend import adopt_remote_goal, open_oracle
+from coordinator.journal import History, Journal
+from coordinator.journal.file import write_whole
+from coordinator.problem import Problem
+from coordinator.problem.file import load_problem
+from coordinator.problem.record import differences, fingerprint, from_record, to_record
+from coordinator.run.budget import planned_sizes
+from coordinator.run.driver import Callback, Driver
+from coordinator.run.result import as_result, to_json
+from coordinator.run.rounds import RoundSource
+from protocol import Execution, JournalError, Oracle, ProblemError, RunWarning, ZoslideError
+
+SPOT_CHECKS = 4
+
+Observer = Callable[[History], None]
+
+
+def write_header(
+    journal: Journal, problem: Problem, execution: Execution, file: Path | None
+) -> None:
+    """`file` is remembered as it stands, apart from any flags, so that an edit can be noticed."""
+    earlier = journal.history.header
+    source = earlier["file"] if earlier and earlier["problem"]["title"] == problem.title else None
+    if file:
+        stated, stated_execution = load_problem(file)
+        source = {
+            "path": str(file.absolute()),
+            "problem": to_record(stated),
+            "execution": asdict(stated_execution),
+        }
+    journal.write(
+        "problem",
+        id=secrets.token_hex(16),
+        created=time.time(),
+        problem=to_record(problem),
+        execution=asdict(execution),
+        fingerprint=fingerprint(problem.simulator),
+        file=source,
+    )
+
+
+def reopen(folder: Path, budget: int | None, rounds: int | None) -> tuple[Problem, Execution]:
+    """A stored run's problem and execution, with new totals if any are given."""
+    history = History.read(folder)
+    problem, execution = _as_edited(history.header)
+    if budget is not None and history.rounds and budget < history.legs[-1].budget:
+        raise ProblemError(
+            f"the budget is the run's total, and can only be raised from {history.legs[-1].budget}"
+        )
+    return problem.with_search(budget=budget, rounds=rounds), execution
+
+
+def _as_edited(header: dict[str, Any]) -> tuple[Problem, Execution]:
+    """The stored problem, with what its file may change: budget, rounds and execution."""
+    problem, execution = from_record(header["problem"]), Execution(**header["execution"])
+    source = header["file"]
+    if not source or not Path(source["path"]).is_file():
+        return problem, execution
+    stated, stated_execution = load_problem(Path(source["path"]))
+    _refuse_changes(source["problem"], stated, f"{source['path']} has changed since the run began")
+
+    def edits(before: dict[str, Any], now: dict[str, Any]) -> dict[str, Any]:
+        return {key: value for key, value in now.items() if before.get(key) != value}
+
+    limits = edits(source["problem"], stated.search.model_dump(include={"budget", "rounds"}))
+    simulator = replace(stated.simulator, outputs=problem.simulator.outputs)
+    return (
+        replace(problem, simulator=simulator).with_search(**limits),
+        replace(execution, **edits(source["execution"], asdict(stated_execution))),
+    )
+
+
+def _refuse_changes(stored: dict[str, Any], problem: Problem, what: str) -> None:
+    if changes := differences(stored, to_record(problem)):
+        raise JournalError(f"{what}: {'; '.join(changes)}. Undo that, or begin a new run elsewhere")
+
+
+def solve(
+    problem: Problem,
+    execution: Execution,
+    folder: Path | None = None,
+    *,
+    file: Path | None = None,
+    must_be_new: bool = False,
+    trust_simulator: bool = False,
+    callback: Callback | None = None,
+    observer: Observer | None = None,
+) -> OptimizeResult:
+    """Run the problem, going on from `folder` if it holds a run of the same one."""
+    planned_sizes(problem)
+    problem = adopt_remote_goal(problem, execution)
+    with contextlib.ExitStack() as stack:
+        journal = stack.enter_context(contextlib.closing(Journal(folder)))
+        history = journal.history
+        if history.rounds and must_be_new:
+            raise JournalError(f"{folder} already holds a run. Resume it, or choose another folder")
+        if history.rounds:
+            _refuse_changes(history.header["problem"], problem, f"{folder} holds another problem")
+            if problem.search.budget and problem.search.budget < (
+                history.header["problem"]["budget"] or 0
+            ):
+                raise JournalError(
+                    f"{folder} holds this run with a larger budget, which cannot be lowered"
+                )
+        elif must_be_new or history.header.get("problem") != to_record(problem):
+            write_header(journal, problem, execution, file)
+
+        @functools.cache
+        def oracle() -> Oracle:
+            opened = open_oracle(problem.simulator, execution, history.header["id"])
+            stack.enter_context(opened).info()
+            return opened
+
+        def report() -> None:
+            if observer:
+                observer(history)
+
+        try:
+            if (current := fingerprint(problem.simulator)) != history.header["fingerprint"]:
+                if not trust_simulator:
+                    _spot_check(history, oracle)
+                journal.write("simulator", fingerprint=current)
+            source = RoundSource(problem, journal, oracle, execution.max_failure_rate, report)
+            result = Driver(problem, journal, source, callback).run()
+        except ZoslideError as error:
+            with contextlib.suppress(JournalError):
+                journal.write("stopped", message=str(error))
+            raise
+        if folder:
+            write_whole(folder / "result.json", to_json(result))
+    for message in result["warnings"]:
+        warnings.warn(message, RunWarning, stacklevel=3)
+    return as_result(result)
+
+
+def _spot_check(history: History, oracle: Callable[[], Oracle]) -> None:
+    """An edited simulator may go on, as after a mended crash, if it repeats stored calls."""
+    answered = [index for index, stored in enumerate(history.rounds) if stored.answered]
+    if not answered:
+        return
+    batch, stored = history.load(answered[-1])
+    rows = {call: row for each in stored for call, row in zip(each.calls, each.values, strict=True)}
+    calls = np.array(sorted(rows)[:: len(rows) // SPOT_CHECKS + 1])
+    for each in list(oracle().evaluate(batch, calls)):
+        pairs = zip(each.calls, each.values, strict=True)
+        same = all(
+            row.shape == rows[call].shape and np.allclose(row, rows[call], rtol=1e-9, atol=0)
+            for call, row in pairs
+        )
+        if each.failures or not same:
+            raise JournalError(
+                "the simulator has changed since the run began, and no longer gives the stored "
+                "values. Undo that, begin a new run, or pass --trust-simulator to mix the two"
+            )

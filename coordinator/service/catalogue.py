@@ -1,0 +1,137 @@
+"""The problem files on offer, and the few things that a request may change in one."""
+
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+from coordinator.geometry import Region
+from coordinator.methods import METHODS
+from coordinator.problem import Problem
+from coordinator.problem.file import load_problem
+from coordinator.problem.schema import RangeTable
+from coordinator.report.view import finite
+from coordinator.run.budget import planned_sizes
+from coordinator.run.session import reopen
+from coordinator.tables import Count, Number, Table, Whole, suggest
+from protocol import Execution, Goal, ProblemError
+
+Pair = tuple[Number | None, Number | None]
+
+
+class MoreBudget(Table):
+    budget: Whole | None = None
+    rounds: Annotated[Count, Field(le=100_000)] | None = None
+
+
+class RunRequest(MoreBudget):
+    """Names and numbers alone: nothing here can become code, a command, a path or a URL."""
+
+    problem: str
+    seed: Whole | None = None
+    method: str | None = None
+    safe: bool | None = None
+    bounds: dict[str, Pair] | list[Pair] = Field(default_factory=dict)
+    """By name, or a pair for every variable. They may only narrow the file's."""
+    limits: dict[str, RangeTable] = Field(default_factory=dict)
+
+
+class Catalogue:
+    def __init__(self, folder: Path, max_budget: int, only: list[str] | None) -> None:
+        if not folder.is_dir():
+            raise ProblemError(f"{folder} is not a folder")
+        self._folder, self._max_budget = folder.absolute(), max_budget
+        self._only = only
+
+    def files(self) -> dict[str, Path]:
+        paths = sorted(self._folder.glob("[!.]*.toml"))
+        files = {path.stem: path for path in paths if path.name != "pyproject.toml"}
+        return {name: path for name, path in files.items() if name in (self._only or files)}
+
+    def describe(self) -> list[dict[str, Any]]:
+        return [{"name": name, **_describe(path)} for name, path in self.files().items()]
+
+    def check_budget(self, budget: int | None) -> None:
+        if budget and budget > self._max_budget:
+            raise ProblemError(
+                f"a budget of {budget} exceeds this service's limit of {self._max_budget}"
+            )
+
+    def check_extension(
+        self, folder: Path, budget: int | None = None, rounds: int | None = None
+    ) -> None:
+        self.check_budget(budget)
+        problem, _ = reopen(folder, budget, rounds)
+        if not problem.search.budget:
+            self.check_budget(sum(planned_sizes(problem)))
+
+    def resolve(self, request: RunRequest, file: Path) -> tuple[Problem, Execution]:
+        self.check_budget(request.budget)
+        problem, execution = load_problem(file)
+        region = _narrowed(problem, request.bounds)
+        start = np.clip(problem.start, region.lower, region.upper)
+        problem = replace(
+            problem, start=start, region=region, goal=_with_limits(problem.goal, request.limits)
+        )
+        problem = problem.with_search(**request.model_dump(exclude={"problem", "bounds", "limits"}))
+        calls = sum(planned_sizes(problem))
+        self.check_budget(calls if request.rounds or request.method else None)
+        return problem, execution
+
+
+def _describe(path: Path) -> dict[str, Any]:
+    try:
+        problem, _ = load_problem(path)
+    except ProblemError as error:
+        return {"error": str(error)}
+    search, region = problem.search, problem.region
+    bounds = zip(problem.names, region.lower.tolist(), region.upper.tolist(), strict=True)
+    methods = dict.fromkeys([search.method, *(name for name in METHODS if _can_run(problem, name))])
+    return {
+        "variables": finite(
+            [{"name": name, "lower": low, "upper": high} for name, low, high in bounds]
+        ),
+        "limits": [asdict(limit) for limit in problem.goal.limits] if problem.goal else [],
+        "methods": list(methods),
+        **search.model_dump(include={"budget", "rounds", "seed", "safe"}),
+    }
+
+
+def _can_run(problem: Problem, method: str) -> bool:
+    try:
+        return bool(planned_sizes(problem.with_search(method=method)))
+    except ProblemError:
+        return False
+
+
+def _narrowed(problem: Problem, bounds: dict[str, Pair] | list[Pair]) -> Region:
+    names, region = problem.names, problem.region
+    if isinstance(bounds, list):
+        if len(bounds) != len(names):
+            raise ProblemError(f"bounds must hold {len(names)} pairs, or name its variables")
+        bounds = dict(zip(names, bounds, strict=True))
+    lower, upper = region.lower.copy(), region.upper.copy()
+    for name, (low, high) in bounds.items():
+        if name not in names:
+            raise ProblemError(f"bounds: no variable is named {name!r}; {suggest(name, names)}")
+        i = names.index(name)
+        low, high = lower[i] if low is None else low, upper[i] if high is None else high
+        if low < lower[i] or high > upper[i]:
+            raise ProblemError(
+                f"bounds: {name} must stay within the file's [{lower[i]:g}, {upper[i]:g}]"
+            )
+        lower[i], upper[i] = low, high
+    return replace(region, lower=lower, upper=upper)
+
+
+def _with_limits(goal: Goal | None, changes: dict[str, RangeTable]) -> Goal | None:
+    limits = {(limit.output, limit.side): limit for limit in goal.limits} if goal else {}
+    for name, table in changes.items():
+        for side, value in table.model_dump(exclude_none=True).items():
+            if (name, side) not in limits:
+                stated = ", ".join(map(str, limits.values())) or "none"
+                raise ProblemError(f"limits: the file sets no {side} on {name!r}; it has {stated}")
+            limits[name, side] = replace(limits[name, side], value=value)
+    return goal and replace(goal, limits=tuple(limits.values()))
