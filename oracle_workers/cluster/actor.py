@@ -23,7 +23,6 @@ from oracle_workers.runner import Collector, Runner
 from protocol import Execution, SimulatorError, SimulatorSpec, ZoslideError, codec
 from protocol.messages import encode_answers, encode_error
 
-THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
 @dataclass(frozen=True)
@@ -34,7 +33,7 @@ class Blueprint:
     """Pickled, so that it is opened only once its modules can be found."""
     execution: Execution
     environment: dict[str, str | None]
-    blas_threads: int | None
+    blas_threads: int
     path: list[str]
     cwd: str
     folder: Path | None
@@ -75,9 +74,7 @@ class Actor:
         if REAL_HOME in os.environ:
             os.environ["HOME"] = os.environ[REAL_HOME]
         set_environment(blueprint.environment)
-        if blueprint.blas_threads:
-            set_environment(dict.fromkeys(THREAD_VARIABLES, str(blueprint.blas_threads)))
-            threadpool_limits(blueprint.blas_threads)
+        threadpool_limits(blueprint.blas_threads)  # NumPy read the environment before it was set.
         sys.path[:0] = [entry for entry in blueprint.path if os.path.exists(entry)]
         if archive is None or blueprint.folder is None:
             with contextlib.suppress(OSError):

@@ -14,7 +14,7 @@ from typing import Any
 import ray
 from ray import cloudpickle
 
-from oracle_workers.cluster.actor import THREAD_VARIABLES, Actor, Blueprint
+from oracle_workers.cluster.actor import Actor, Blueprint
 from oracle_workers.cluster.runtime import Runtime
 from oracle_workers.cluster.shipping import pack_folder, source_folder
 from oracle_workers.scheduling.sizing import MOST_CHUNKS
@@ -24,6 +24,7 @@ from protocol.messages import decode_error
 
 MOST_FAILED_STARTS = 3
 SURVEY_SECONDS = 3.0
+THREAD_VARIABLES = ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS")
 
 Watch = Callable[[ray.ObjectRef, Callable[[Future[Any]], None]], None]
 """Has the pool's thread call a handler once a reference resolves."""
@@ -76,11 +77,13 @@ class Crew:
             enable_task_events=False,
         )
         chosen = {name: os.environ[name] for name in THREAD_VARIABLES if name in os.environ}
+        stated = [int(value) for value in chosen.values() if value.isdecimal()]
+        blas_threads = max(1, stated[-1] if stated else int(self._cpus / execution.threads))
         self._blueprint = Blueprint(
             pickle_simulator(spec),
             execution,
-            {**runtime.environment, **chosen},
-            None if chosen else max(1, int(self._cpus / execution.threads)),
+            {**runtime.environment, **dict.fromkeys(THREAD_VARIABLES, str(blas_threads)), **chosen},
+            blas_threads,
             [os.path.abspath(entry) for entry in sys.path],
             os.getcwd(),
             source_folder(spec),

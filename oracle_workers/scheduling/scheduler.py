@@ -64,7 +64,7 @@ class Scheduler:
     def _cut(self, job: Job, worker: Worker, now: float) -> tuple[list[int], int]:
         queue = job.pending or job.copies
         if self._vectorized:  # Its cost may hardly depend on the size, so never split it further.
-            width, depth = 1, math.ceil(len(job.open) / self.slots)
+            width, depth = 1, math.ceil(len(job.open) / self.slots) or 1
         else:
             width = max(self.times.width(self.slots), math.ceil(worker.slots / MOST_CHUNKS))
             if len(worker.chunks) + 1 >= MOST_CHUNKS or width > worker.free:

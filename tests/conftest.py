@@ -1,0 +1,34 @@
+import pytest
+from helpers import bits, write_problem
+from hypothesis import settings
+
+from coordinator.problem.file import load_problem
+from coordinator.run.session import solve
+from protocol import Execution
+
+settings.register_profile("quick", derandomize=True, max_examples=100, deadline=None, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _no_outside_settings():
+    with pytest.MonkeyPatch.context() as patch:
+        for name in ("RAY_ADDRESS", "ZOSLIDE_TOKEN", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+            patch.delenv(name, raising=False)
+        yield
+
+
+@pytest.fixture(scope="module")
+def embedded_ray():
+    """One embedded Ray for a whole file's runs."""
+    from oracle_workers.cluster.runtime import connected
+
+    with connected(Execution()):
+        yield
+
+
+@pytest.fixture(scope="session")
+def clean(tmp_path_factory):
+    """The bits of an undisturbed run of `write_problem`."""
+    problem, _ = load_problem(write_problem(tmp_path_factory.mktemp("clean")))
+    return bits(solve(problem, Execution(workers=0)))

@@ -1,0 +1,181 @@
+import numpy as np
+import pytest
+from helpers import BOWL, bits, bowl
+from scipy import sparse
+from scipy.optimize import LinearConstraint
+
+from coordinator import Ball, ProblemError, Simplex, minimize, resume
+from coordinator.geometry import Region
+from coordinator.methods.base import Task
+from coordinator.methods.seeds import SeedStream
+from coordinator.methods.sliding import Sliding, SlidingOptions
+from coordinator.paper.experiments import experiments, run
+from protocol import Banks
+
+EXPERIMENTS = {(each.instance, each.label): each for each in experiments()}
+SMOOTHING = {"radius": 0.01, "multiplier_bound": 3}
+SLIDING = {**SMOOTHING, "smoothness": 2, "constraint_lipschitz": 1.5, "dual_scale": 0.5, "primal_batch": 2, "dual_batch": 1}
+OPTIONS = {
+    "sliding": SLIDING,
+    "mirror-prox": {**SMOOTHING, "step": 0.3, "batch": 4},
+    "restarted-sliding": {**SLIDING, "stages": 4},
+    "restarted-mirror-prox": {**SMOOTHING, "step": 0.3, "stages": 3},
+}
+
+
+def solve(method, simulate=bowl, rounds=0, options=(), **more):
+    rounds = (600 if "mirror" in method else 60) if rounds == 0 else rounds
+    arguments = {**BOWL, "budget": None, "rounds": rounds, "workers": 0, **more}
+    return minimize(simulate, method=method, options={**OPTIONS[method], **dict(options)}, **arguments)
+
+
+@pytest.mark.parametrize(
+    ("instance", "label", "counts", "seeds", "errors"),
+    [
+        ("smooth", "sliding, stabilizer 0.1", (28064, 10848, 60, 678), 30, (0.0013, 0.0024)),
+        ("smooth", "sliding, stabilizer 865.1", (28064, 10848, 60, 678), 2, (0.325, 0.345)),
+        ("smooth", "B-SMP, b=1", (28062, 18708, 9354, 9354), 1, (0.05, 0.11)),
+        ("smooth", "B-SMP, b=8", (28032, 18688, 1168, 1168), 3, (0.0009, 0.002)),
+        ("smooth", "restarted sliding", (81231, None, 70, None), 5, (0.0004, 0.0014)),
+        ("smooth", "sliding, b=23", (80684, None, 60, 678), 5, (0.001, 0.003)),
+        ("cusp", "sliding, stabilizer 0.1", (6824, 2352, 60, 147), 30, (0.015, 0.028)),
+        ("cusp", "sliding, stabilizer 1896.0", (6824, 2352, 60, 147), 2, (0.72, 0.76)),
+        ("cusp", "B-SMP, b=1", (6822, 4548, 2274, 2274), 2, (0.02, 0.065)),
+        ("cusp", "B-SMP, b=8", (6816, 4544, 284, 284), 8, (0.06, 0.115)),
+    ],
+)
+def test_the_papers_counts_and_errors(instance, label, counts, seeds, errors):
+    rows = [run(EXPERIMENTS[instance, label], seed)[0] for seed in range(seeds)]
+    for key, count in zip(("n_orc", "n_f", "n_seq", "n_inner"), counts, strict=True):
+        assert count in (None, rows[0][key])
+    assert errors[0] < np.mean([row["J"] for row in rows]) < errors[1]
+
+
+class Frames:
+    """In place of a random generator: directions along the axes, and levels at the center."""
+
+    def standard_normal(self, shape):
+        return np.resize(np.eye(shape[1]), shape)
+
+    def random(self, shape):
+        return np.zeros(shape)
+
+
+@pytest.mark.parametrize("dual_scale", [0.5, 1, 4])
+def test_without_noise_every_iterate_keeps_the_deterministic_bound(dual_scale):
+    start, solution, bound, smoothness = np.array([-0.5, 0.8, 0.3]), 0.5 * np.eye(3)[0], 3.0, 4.0
+
+    def values(x):
+        gap = ((x - np.eye(3)[0]) ** 2).sum(-1) / 2 - 0.125
+        return np.stack([gap, (x**2).sum(-1) / 2 - 0.125, x[..., 1] - 0.5], axis=-1)
+
+    iterates, edge = [], np.full(3, np.inf)
+    task = Task(start, Region(-edge, edge, Ball(0, 1)), SeedStream(0), Frames(), iterates.append)
+    options = SlidingOptions(
+        radius=1e-4, multiplier_bound=bound, smoothness=smoothness, constraint_lipschitz=1.001,
+        primal_batch=3, dual_batch=3, stabilizer=0, dual_scale=dual_scale,
+    )  # fmt: skip
+    method = Sliding(task, options)
+    rounds = method.run(method.allot(None, 61))
+    batch = next(rounds)
+    for _ in range(60):
+        batch = rounds.send(Banks(batch, values(batch.points_of(np.arange(batch.size)))))
+    size = 1.5 * ((start - solution) ** 2).sum() + bound**2 * np.log(3) / dual_scale**2
+    for n, iterate in enumerate(iterates, 1):
+        gap, *constraints = values(iterate.x)
+        assert gap + bound * max(0, *constraints) <= 2 * smoothness * size / (n * (n + 1))
+    assert len(iterates) == 60
+
+
+@pytest.mark.parametrize("method", OPTIONS)
+def test_each_method_solves_within_bounds_and_resumes(method, tmp_path):
+    def guarded(x, seed):
+        assert np.all((x >= 0) & (x <= [5, 0.25]))
+        return bowl(x, seed)
+
+    def interrupt(state):
+        if state.n_seq == 27:
+            raise KeyboardInterrupt
+
+    bounds = [(0, 5), (0, 0.25)]
+    whole = solve(method, guarded, bounds=bounds)
+    np.testing.assert_allclose(whole.x, [1.75, 0.25], atol=0.12)
+    assert whole.failed_calls == 0
+    with pytest.raises(KeyboardInterrupt):
+        solve(method, guarded, bounds=bounds, run_dir=tmp_path, callback=interrupt)
+    assert bits(resume(tmp_path, guarded)) == bits(whole)
+
+
+@pytest.mark.parametrize("method", ["sliding", "mirror-prox"])
+def test_more_rounds_later_equal_more_rounds_at_once(method, tmp_path):
+    def exact(x, seed):
+        return bowl(x, 0)
+
+    solve(method, exact, rounds=10, run_dir=tmp_path)
+    longer, at_once = resume(tmp_path, exact, rounds=20), solve(method, exact, rounds=20)
+    assert (longer.x.tolist(), longer.n_orc) == (at_once.x.tolist(), at_once.n_orc)
+
+
+@pytest.mark.parametrize("method", ["sliding", "mirror-prox"])
+def test_a_second_radius_costs_the_objectives_calls_again(method):
+    one, two = solve(method), solve(method, options={"objective_radius": 0.1})
+    assert (two.n_orc, two.n_f, two.n_g) == (one.n_orc + one.n_f, one.n_f, one.n_g)
+    np.testing.assert_allclose(two.x, [1.5, 0.5], atol=0.1)
+
+
+@pytest.mark.parametrize("method", OPTIONS)
+def test_one_variable_and_no_constraint(method):
+    result = solve(method, lambda x, seed: (x[0] - 2) ** 2, x0=[0], bounds=None)
+    assert result.x[0] == pytest.approx(2, abs=0.06)
+    assert (result.feasible, result.constraint_intervals.shape) == ("yes", (0, 2))
+
+
+@pytest.mark.parametrize(
+    ("domain", "answer"),
+    [
+        (Ball([0, 0], 1), np.array([2, 1]) / 5**0.5),
+        (Simplex(1.5), [1.25, 0.25]),
+        (lambda x: np.minimum(x, 0.7), [0.7, 0.7]),
+    ],
+)
+def test_domains(domain, answer):
+    np.testing.assert_allclose(solve("sliding", domain=domain, bounds=None).x, answer, atol=0.04)
+
+
+@pytest.mark.parametrize("form", [np.array, sparse.csr_matrix])
+@pytest.mark.parametrize("least", [-np.inf, 2])
+def test_affine_constraints_cost_no_calls(form, least):
+    result = minimize(
+        lambda x, seed: bowl(x, seed)[0], [0, 0], linear=LinearConstraint(form([[1, 1]]), least, 2),
+        method="sliding-affine", options={**SMOOTHING, "smoothness": 2, "stabilizer": 2},
+        rounds=60, workers=0,
+    )  # fmt: skip
+    steps = np.ceil(2**0.5 * np.arange(1, 61) / 2).sum()
+    assert (result.n_orc, result.n_f, result.n_g, result.n_inner) == (960, 960, 0, 2 * steps)
+    np.testing.assert_allclose([*result.x, *result.linear_multipliers], [1.5, 0.5, 1], atol=0.06)
+
+
+def test_a_budget_alone_sets_the_rounds_and_is_never_exceeded():
+    result = solve("sliding", rounds=None, budget=3000)
+    assert 2400 < result.n_orc + result.n_validation <= 3000
+    with pytest.raises(ProblemError, match=f"least budget is {result.n_orc + 10}$"):
+        solve("sliding", rounds=result.n_seq, budget=result.n_orc)
+
+
+def test_safe_aims_inside_and_a_frozen_run_says_so():
+    assert solve("sliding", safe=True).feasible == "yes"
+    assert "has not settled" in solve("sliding", rounds=20, options={"stabilizer": 1e4}).message
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"smoothnes": 1}, "did you mean 'smoothness'"),
+        ({"radius": 6}, "at most 5"),
+        ({"shifts": [0, 0]}, "need 1 shifts"),
+        ({"multiplier_bound": None}, "multiplier_bound is required"),
+    ],
+)
+def test_wrong_options(options, cause):
+    with pytest.raises(ProblemError, match=cause):
+        solve("sliding", options=options)

@@ -1,0 +1,33 @@
+import numpy as np
+import pytest
+
+from coordinator.run.validation import Ranges, validate
+
+DRAWS = {
+    "independent": lambda rng, n: rng.normal(size=(n, 4)),
+    "correlated": lambda rng, n: rng.normal(size=(n, 1)) + 0.1 * rng.normal(size=(n, 4)),
+    "skewed": lambda rng, n: rng.exponential(size=(n, 3)) - 1,
+    "indicator": lambda rng, n: (rng.random((n, 2)) < 0.2) - 0.2,
+}
+
+
+def validated(values, earlier=None):
+    seen = Ranges()
+    seen.add(values if earlier is None else np.vstack([earlier, values]))
+    return validate(values, seen)
+
+
+@pytest.mark.parametrize("kind", DRAWS)
+def test_intervals_cover_95_percent_and_a_false_yes_is_rare(kind):
+    rng = np.random.default_rng(0)
+    found = [validated(DRAWS[kind](rng, 100)) for _ in range(1000)]
+    covered = np.array([(each.intervals[:, 0] <= 0) & (each.intervals[:, 1] >= 0) for each in found])
+    assert 0.93 <= covered[:, 0].mean() <= 0.97
+    assert 0.93 <= covered[:, 1:].all(axis=1).mean() <= 0.97
+    assert np.mean([each.feasible == "yes" for each in found]) <= 0.05
+
+
+def test_a_rare_event_that_never_came_up_is_not_ruled_out():
+    never = np.tile([0.0, -0.01], (30, 1))
+    assert validated(never).feasible == "yes"
+    assert validated(never, earlier=[[0.0, 0.99]]).feasible == "undecided"
