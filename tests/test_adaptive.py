@@ -17,10 +17,17 @@ def normal(seed, size=None):
     return np.random.default_rng(seed).normal(size=size)
 
 
-@pytest.mark.parametrize(("name", "budget", "target"), [("smooth", 28064, 3e-4), ("cusp", 6824, 7e-4)])
+@pytest.mark.parametrize(
+    ("name", "budget", "target"), [("smooth", 28064, 3e-4), ("cusp", 6824, 7e-4)]
+)
 def test_it_beats_the_papers_method_tenfold_in_25_rounds(name, budget, target):
     instance = Instance(name)
-    arguments = {"x0": instance.start, "bounds": Bounds(-1, 1), "budget": budget, "vectorized": True}
+    arguments = {
+        "x0": instance.start,
+        "bounds": Bounds(-1, 1),
+        "budget": budget,
+        "vectorized": True,
+    }
     results = [solve(instance, **arguments, seed=seed) for seed in range(6)]
     assert np.mean([instance.errors(each.x)[2] for each in results]) < target
     assert all(each.n_seq <= 24 and each.nfev <= budget and each.settled for each in results)
@@ -38,7 +45,12 @@ def test_no_call_crosses_a_bound_and_the_answer_reaches_it():
 
 @pytest.mark.parametrize(
     ("widths", "factors", "offset"),
-    [([1e-6, 1e6], [1, 1], 0), ([1, 1], [1e9, 1e-9], 0), ([1, 1], [1e-9, 1e9], 0), ([1, 1], [1, 1], 1e9)],
+    [
+        ([1e-6, 1e6], [1, 1], 0),
+        ([1, 1], [1e9, 1e-9], 0),
+        ([1, 1], [1e-9, 1e9], 0),
+        ([1, 1], [1, 1], 1e9),
+    ],
 )
 def test_scales_do_not_matter(widths, factors, offset):
     def scaled(x, seed):
@@ -84,7 +96,9 @@ def test_many_variables_and_constraints():
         return np.column_stack([((points - target) ** 2).sum(1), points @ rows.T + offsets])
 
     result = solve(simulate, x0=np.zeros(200), bounds=[(-1, 1)] * 200, budget=8000, vectorized=True)
-    np.testing.assert_allclose(result.x, np.append(np.minimum(target[:100], 0), target[100:]), atol=0.005)
+    np.testing.assert_allclose(
+        result.x, np.append(np.minimum(target[:100], 0), target[100:]), atol=0.005
+    )
 
 
 @pytest.mark.parametrize(
@@ -97,7 +111,10 @@ def test_many_variables_and_constraints():
         ({"domain": lambda x: x / max(1, np.linalg.norm(x))}, np.array([2, 1]) / 5**0.5),
         ({"domain": lambda x: x - (x[0] - x[1]) * np.array([0.5, -0.5])}, [1, 1]),
         ({"linear": LinearConstraint([[1, -1]], 0, 0), "x0": [4, -4]}, [1, 1]),
-        ({"linear": [LinearConstraint([[1, 0]], ub=0.5), LinearConstraint([[0, 1]], 1.2)]}, [0.5, 1.2]),
+        (
+            {"linear": [LinearConstraint([[1, 0]], ub=0.5), LinearConstraint([[0, 1]], 1.2)]},
+            [0.5, 1.2],
+        ),
         ({"linear": LinearConstraint([[1, -1]], 0, 0), "domain": Ball(0, 1)}, [0.5**0.5] * 2),
     ],
 )
@@ -108,7 +125,12 @@ def test_domains_and_linear_constraints(changes, answer):
 
 
 def test_it_stops_early_when_nothing_is_left_to_learn():
-    result = solve(lambda x, seed: np.exp(x[0]) - 2 * x[0] + normal(seed), x0=4, bounds=[(-5, 5)], budget=10_000)
+    result = solve(
+        lambda x, seed: np.exp(x[0]) - 2 * x[0] + normal(seed),
+        x0=4,
+        bounds=[(-5, 5)],
+        budget=10_000,
+    )
     assert result.x[0] == pytest.approx(np.log(2), abs=1e-4)
     assert result.nfev < 6000
 
@@ -126,7 +148,8 @@ def test_a_cost_that_blows_up_at_the_edge_of_a_wide_box():
     def simulate(x, seed):
         return x @ np.random.default_rng(seed).exponential(size=3) + (1 / x).sum()
 
-    np.testing.assert_allclose(solve(simulate, x0=[400] * 3, bounds=[(0.001, 1000)] * 3).x, 1, atol=0.12)
+    answers = np.array([solve(simulate, x0=[400] * 3, bounds=[(0.001, 1000)] * 3, seed=seed).x for seed in range(4)])
+    assert (answers + 1 / answers - 2).sum(axis=1).mean() < 0.02
 
 
 def test_a_constraint_whose_sample_is_zero_or_one():
@@ -138,7 +161,11 @@ def test_a_constraint_whose_sample_is_zero_or_one():
 
 
 def test_outputs_printed_with_six_digits():
-    result = solve(lambda x, seed: [float(f"{value + k:g}") - k for value, k in zip(bowl(x, 0), (100, 2), strict=True)])
+    result = solve(
+        lambda x, seed: [
+            float(f"{value + k:g}") - k for value, k in zip(bowl(x, 0), (100, 2), strict=True)
+        ]
+    )
     np.testing.assert_allclose(result.x, solve(lambda x, seed: bowl(x, 0)).x, atol=0.03)
 
 

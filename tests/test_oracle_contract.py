@@ -61,7 +61,9 @@ def oracle(request, folder, url, embedded_ray):
         "ray threads": Execution(workers=1, threads=3),
         "http": Execution(oracle=url),
     }[request.param]
-    with open_oracle(SimulatorSpec(python="model.py:simulate", folder=str(folder)), execution) as it:
+    with open_oracle(
+        SimulatorSpec(python="model.py:simulate", folder=str(folder)), execution
+    ) as it:
         assert it.info().slots >= 1
         yield it
 
@@ -99,7 +101,9 @@ def test_a_wrong_output_is_an_error_and_the_oracle_lives_on(oracle):
 def test_answers_come_before_the_round_ends_and_it_can_be_abandoned(oracle):
     collect(oracle.evaluate(sample_batch(0, 3, first_seed=3000)))
     cancel, seen = threading.Event(), []
-    with contextlib.closing(oracle.evaluate(sample_batch(0, 900, first_seed=3100), cancel=cancel)) as stream:
+    with contextlib.closing(
+        oracle.evaluate(sample_batch(0, 900, first_seed=3100), cancel=cancel)
+    ) as stream:
         for answers in stream:
             seen += answers.seconds.tolist()
             cancel.set()
@@ -138,7 +142,11 @@ def test_one_seed_gives_the_same_bits_everywhere(method, folder, url, embedded_r
 def test_affine_sliding_gives_the_same_bits_everywhere(folder, embedded_ray):
     def run(target, **where):
         linear = LinearConstraint([[1, 1]], ub=2)
-        return bits(minimize(target, **BOWL, linear=linear, method="sliding-affine", options=SLIDING, **where))
+        return bits(
+            minimize(
+                target, **BOWL, linear=linear, method="sliding-affine", options=SLIDING, **where
+            )
+        )
 
     model = f"{folder}/model.py:objective"
     with serve_oracle(folder / "objective.toml") as server:

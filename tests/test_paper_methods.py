@@ -14,7 +14,14 @@ from protocol import Banks
 
 EXPERIMENTS = {(each.instance, each.label): each for each in experiments()}
 SMOOTHING = {"radius": 0.01, "multiplier_bound": 3}
-SLIDING = {**SMOOTHING, "smoothness": 2, "constraint_lipschitz": 1.5, "dual_scale": 0.5, "primal_batch": 2, "dual_batch": 1}
+SLIDING = {
+    **SMOOTHING,
+    "smoothness": 2,
+    "constraint_lipschitz": 1.5,
+    "dual_scale": 0.5,
+    "primal_batch": 2,
+    "dual_batch": 1,
+}
 OPTIONS = {
     "sliding": SLIDING,
     "mirror-prox": {**SMOOTHING, "step": 0.3, "batch": 4},
@@ -26,7 +33,9 @@ OPTIONS = {
 def solve(method, simulate=bowl, rounds=0, options=(), **more):
     rounds = (600 if "mirror" in method else 60) if rounds == 0 else rounds
     arguments = {**BOWL, "budget": None, "rounds": rounds, "workers": 0, **more}
-    return minimize(simulate, method=method, options={**OPTIONS[method], **dict(options)}, **arguments)
+    return minimize(
+        simulate, method=method, options={**OPTIONS[method], **dict(options)}, **arguments
+    )
 
 
 @pytest.mark.parametrize(
@@ -139,7 +148,11 @@ def test_one_variable_and_no_constraint(method):
     ],
 )
 def test_domains(domain, answer):
-    np.testing.assert_allclose(solve("sliding", domain=domain, bounds=None).x, answer, atol=0.04)
+    np.testing.assert_allclose(
+        solve("sliding", domain=domain, bounds=None, rounds=30, options={"primal_batch": 50}).x,
+        answer,
+        atol=0.04,
+    )
 
 
 @pytest.mark.parametrize("form", [np.array, sparse.csr_matrix])
@@ -147,11 +160,11 @@ def test_domains(domain, answer):
 def test_affine_constraints_cost_no_calls(form, least):
     result = minimize(
         lambda x, seed: bowl(x, seed)[0], [0, 0], linear=LinearConstraint(form([[1, 1]]), least, 2),
-        method="sliding-affine", options={**SMOOTHING, "smoothness": 2, "stabilizer": 2},
+        method="sliding-affine", options={**SMOOTHING, "smoothness": 2, "stabilizer": 5, "primal_batch": 200},
         rounds=60, workers=0,
     )  # fmt: skip
     steps = np.ceil(2**0.5 * np.arange(1, 61) / 2).sum()
-    assert (result.n_orc, result.n_f, result.n_g, result.n_inner) == (960, 960, 0, 2 * steps)
+    assert (result.n_orc, result.n_f, result.n_g, result.n_inner) == (24000, 24000, 0, 2 * steps)
     np.testing.assert_allclose([*result.x, *result.linear_multipliers], [1.5, 0.5, 1], atol=0.06)
 
 

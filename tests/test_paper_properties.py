@@ -57,10 +57,18 @@ def test_the_count_identities(n, b_p, b_y, c):
 
     k = schedule_sums(n, c)[0]
     calls = (2 * b_p + 3 * b_y) * k + 2 * b_p * (n - 1)
-    sliding = counts("sliding", n, smoothness=1, constraint_lipschitz=c, primal_batch=b_p, dual_batch=b_y)
+    sliding = counts(
+        "sliding", n, smoothness=1, constraint_lipschitz=c, primal_batch=b_p, dual_batch=b_y
+    )
     assert sliding == [n, calls, 2 * b_p * k, calls, k]
     calls = 6 * b_p * n
-    assert counts("mirror-prox", 2 * n, step=0.1, batch=b_p) == [2 * n, calls, 4 * b_p * n, calls, 2 * n]
+    assert counts("mirror-prox", 2 * n, step=0.1, batch=b_p) == [
+        2 * n,
+        calls,
+        4 * b_p * n,
+        calls,
+        2 * n,
+    ]
 
 
 @given(RNGS, SIZES, st.floats(0.1, 10), st.floats(0.1, 10))
@@ -81,7 +89,13 @@ def test_a_multiplier_returns_from_underflow():
     assert (there.y[0], there.step(np.array([1e5]), 1.0).y[0]) == (0, pytest.approx(1))
 
 
-@given(RNGS, SIZES, st.sampled_from([None, Ball(0.1, 0.8), Simplex(0.4), Projection(lambda x: x - max(0, x.mean()))]))
+@given(
+    RNGS,
+    SIZES,
+    st.sampled_from(
+        [None, Ball(0.1, 0.8), Simplex(0.4), Projection(lambda x: x - max(0, x.mean()))]
+    ),
+)
 def test_the_primal_step_is_a_projection(rng, d, domain):
     region = Region(-rng.uniform(0.1, 1, d), rng.uniform(0.5, 1, d), domain)
     x = 2 * rng.normal(size=d)
@@ -105,7 +119,9 @@ def test_the_estimators_mean_and_second_moment(radius):
     estimate, level = samples.slopes(n), samples.levels(n).mean(0)
     np.testing.assert_allclose(estimate.gradient(), slopes[0], atol=0.05)
     np.testing.assert_allclose(estimate.pull(np.array([1, 0.5])), slopes[1] + center, atol=0.06)
-    np.testing.assert_allclose(estimate.push(np.eye(d)[0]), [slopes[1, 0], 2 * center[0]], atol=0.06)
+    np.testing.assert_allclose(
+        estimate.push(np.eye(d)[0]), [slopes[1, 0], 2 * center[0]], atol=0.06
+    )
     assert level[1] == pytest.approx(center @ center + radius**2 * d / (d + 2), abs=0.005)
     moment = np.mean((n * estimate.differences[:, 0]) ** 2)
     assert moment == pytest.approx(d * slopes[0] @ slopes[0], rel=0.03)

@@ -28,14 +28,18 @@ def small(points, seeds):
 
 
 @pytest.mark.parametrize(
-    "method", ["sliding", "mirror-prox", "sliding-affine", "restarted-sliding", "restarted-mirror-prox"]
+    "method",
+    ["sliding", "mirror-prox", "sliding-affine", "restarted-sliding", "restarted-mirror-prox"],
 )
 def test_a_plan_runs_at_its_stated_cost_and_under_its_bound(method):
     accuracy = 0.01 if method == "sliding-affine" else 0.2 if method == "sliding" else 0.07
     accuracy = 0.16 if method == "restarted-sliding" else accuracy
     chosen, simulate, more = plan(accuracy, **SMALL)[method], small, {}
     if method == "sliding-affine":
-        simulate, more = lambda *call: small(*call)[0], {"linear": LinearConstraint([[0.3]], ub=0.06)}
+        simulate, more = (
+            lambda *call: small(*call)[0],
+            {"linear": LinearConstraint([[0.3]], ub=0.06)},
+        )
     result = chosen.run(simulate, [-0.1], domain=Ball(0.1, 0.2), vectorized=True, workers=0, **more)
     x = result.x[0]
     certificate = (x - 0.4) ** 2 / 2 - 0.02 + 1.7 * max(0, 0.3 * (x - 0.2))
@@ -88,5 +92,7 @@ def test_the_command_shows_runs_and_refuses(tmp_path):
     refused = zoslide("plan", *flags, "--accuracy=0.001", "--run=sliding", status=2)
     assert "absurd budget" in refused.stderr and not (tmp_path / "calls.log").exists()
     counts = zoslide_json("plan", *flags, "--accuracy=5")["mirror-prox"]["counts"]
-    ran = zoslide_json("plan", *flags, "--accuracy=5", "--run=mirror-prox", "--workers=0", cwd=tmp_path)
+    ran = zoslide_json(
+        "plan", *flags, "--accuracy=5", "--run=mirror-prox", "--workers=0", cwd=tmp_path
+    )
     assert ran["n_orc"] == counts["n_orc"]

@@ -100,10 +100,16 @@ def test_fuzzed_bytes():
         survives(data[: rng.choice([len(data), rng.integers(len(data))])].tobytes())
 
 
-@given(st.sampled_from(sorted(encode_batch(sample_batch()))), st.sampled_from(["", "shape", "data"]), JUNK)
+@given(
+    st.sampled_from(sorted(encode_batch(sample_batch()))),
+    st.sampled_from(["", "shape", "data"]),
+    JUNK,
+)
 def test_fuzzed_fields(key, inner, junk):
     message = msgpack.unpackb(VALID)
-    message[key] = {**message[key], inner: junk} if inner and isinstance(message[key], dict) else junk
+    message[key] = (
+        {**message[key], inner: junk} if inner and isinstance(message[key], dict) else junk
+    )
     survives(msgpack.packb(message))
 
 

@@ -65,7 +65,10 @@ def test_a_hang_is_timed_out_and_its_child_ends(new_session, tmp_path):
 
 
 def test_a_hang_in_process_is_timed_out(tmp_path):
-    assert bits(minimize(once(tmp_path, lambda: time.sleep(300)), **BOWL, workers=0, timeout=0.5)) == CLEAN
+    assert (
+        bits(minimize(once(tmp_path, lambda: time.sleep(300)), **BOWL, workers=0, timeout=0.5))
+        == CLEAN
+    )
 
 
 def test_a_straggler_is_overtaken_and_holds_up_no_later_round(tmp_path):
@@ -98,14 +101,22 @@ def test_always_raising_stops_the_first_round(workers):
 @pytest.mark.parametrize("bad", [np.nan, np.inf])
 @pytest.mark.parametrize("method", ["adaptive", "mirror-prox"])
 def test_one_seed_in_twenty_is_dropped_counted_and_reported(bad, method, tmp_path):
-    options = {"radius": 0.01, "multiplier_bound": 3, "step": 0.1, "batch": 1} if method != "adaptive" else {}
+    options = (
+        {"radius": 0.01, "multiplier_bound": 3, "step": 0.1, "batch": 1}
+        if method != "adaptive"
+        else {}
+    )
     with pytest.warns(RunWarning, match="calls failed.*bias"):
         result = minimize(
             lambda x, seed: bowl(x, seed) if seed % 20 else (0.0, bad), **{**BOWL, "budget": 2000, "rounds": None},
             method=method, options=options, workers=0, run_dir=tmp_path,
         )  # fmt: skip
     calls = load_calls(tmp_path)
-    assert result.failed_calls == (calls["seed"] % 20 == 0).sum() == np.isnan(calls["values"][:, 0]).sum()
+    assert (
+        result.failed_calls
+        == (calls["seed"] % 20 == 0).sum()
+        == np.isnan(calls["values"][:, 0]).sum()
+    )
     np.testing.assert_allclose(result.x, [1.5, 0.5], atol=0.08)
 
 
@@ -121,7 +132,11 @@ def test_a_region_that_fails_is_named():
 )
 def test_a_wrong_output_is_shown(returned, shown, workers):
     with pytest.raises(SimulatorError, match=shown):
-        minimize(lambda x, seed: returned if seed == LATE_SEED else bowl(x, seed), **BOWL, workers=workers)
+        minimize(
+            lambda x, seed: returned if seed == LATE_SEED else bowl(x, seed),
+            **BOWL,
+            workers=workers,
+        )
 
 
 @BACKENDS
@@ -193,7 +208,9 @@ def test_workers_that_cannot_be_placed_say_so():
 
 
 def test_a_round_is_accounted_for():
-    result = minimize(lambda x, seed: time.sleep(0.002) or bowl(x, seed), **BOWL, workers=1, threads=4)
+    result = minimize(
+        lambda x, seed: time.sleep(0.002) or bowl(x, seed), **BOWL, workers=1, threads=4
+    )
     for timing, wall in zip(result.round_timings, result.round_seconds, strict=True):
         parts = [timing[key] for key in ("planning", "transport", "simulation", "waiting", "inner")]
         assert min(parts) >= 0 and sum(parts) == pytest.approx(wall)

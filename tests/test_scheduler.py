@@ -25,8 +25,14 @@ def play(seed):
     rng = random.Random(seed)
     scheduler = Scheduler(retries=8, duplicate=rng.random() < 0.8, vectorized=rng.random() < 0.1)
     slots, pace = rng.choice([1, 1, 4, 100]), rng.choice([1e-4, 0.02, 1])
-    jobs = {Job(range(rng.randint(1, 120)), rng.choice([None, True, False])): {} for _ in range(rng.randint(1, 3))}
-    doomed = {job: {call: rng.choice(["raise", "kill"]) for call in job.open if rng.random() < 0.02} for job in jobs}
+    jobs = {
+        Job(range(rng.randint(1, 120)), rng.choice([None, True, False])): {}
+        for _ in range(rng.randint(1, 3))
+    }
+    doomed = {
+        job: {call: rng.choice(["raise", "kill"]) for call in job.open if rng.random() < 0.02}
+        for job in jobs
+    }
     events, order, now = [], itertools.count(), 0.0
 
     def later(delay, *event):
@@ -41,7 +47,9 @@ def play(seed):
             settle(job, failure.call, None)
         later(rng.random(), "join", None)
 
-    expected = {job: {call: None if call in doomed[job] else call for call in job.open} for job in jobs}
+    expected = {
+        job: {call: None if call in doomed[job] else call for call in job.open} for job in jobs
+    }
     for job in jobs:
         scheduler.submit(job)
     for _ in range(rng.randint(1, 6)):

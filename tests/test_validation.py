@@ -21,7 +21,9 @@ def validated(values, earlier=None):
 def test_intervals_cover_95_percent_and_a_false_yes_is_rare(kind):
     rng = np.random.default_rng(0)
     found = [validated(DRAWS[kind](rng, 100)) for _ in range(1000)]
-    covered = np.array([(each.intervals[:, 0] <= 0) & (each.intervals[:, 1] >= 0) for each in found])
+    covered = np.array(
+        [(each.intervals[:, 0] <= 0) & (each.intervals[:, 1] >= 0) for each in found]
+    )
     assert 0.93 <= covered[:, 0].mean() <= 0.97
     assert 0.93 <= covered[:, 1:].all(axis=1).mean() <= 0.97
     assert np.mean([each.feasible == "yes" for each in found]) <= 0.05

@@ -24,7 +24,6 @@ from protocol import Execution, SimulatorError, SimulatorSpec, ZoslideError, cod
 from protocol.messages import encode_answers, encode_error
 
 
-
 @dataclass(frozen=True)
 class Blueprint:
     """All that an actor needs to build the simulator as the coordinator would."""

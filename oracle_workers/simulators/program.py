@@ -25,7 +25,7 @@ def resolve_command(spec: SimulatorSpec) -> list[str]:
     folder = Path(spec.folder)
     first, *rest = spec.command
     local = folder / first
-    program = shutil.which(local) or ("/" not in first and shutil.which(first))
+    program = shutil.which(str(local)) or ("/" not in first and shutil.which(first))
     if not program:
         why = "is not executable (try chmod +x)" if local.is_file() else "was not found"
         raise SimulatorError(f"the command {first!r} {why}; relative paths start at {folder}")

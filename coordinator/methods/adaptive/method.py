@@ -110,19 +110,18 @@ class Adaptive(Method):
         model = pool(
             self._samples, here, before.metric if before else np.diag(trust.limits**-2), prices
         )
-        spread, lever = model.level_spread[1:], np.abs(model.slopes[:, 1:])
+        spread, point = model.level_spread[1:], self._whole(here.center)
+        reach = trust.reach(here.center)
         # Validation allows a constraint without noise no excess at all, so aim a little inside it.
-        margins = 1e-8 * np.maximum(np.abs(here.center), trust.limits) @ lever
-        if last and before:
-            move = here.center - before.model.center
-            miss = model.levels - before.model.levels - move @ before.model.slopes
-            margins += 2 * np.minimum(np.abs(miss[1:]), 0.01 * trust.limits @ lever) * (spread == 0)
+        margins = 1e-8 * np.maximum(np.abs(here.center), trust.limits) @ np.abs(model.slopes[:, 1:])
         if self._task.safe:
             margins += safety_margin(spread, model.level_errors[1:], self._validation)
-        return propose(
-            model, self._samples, prices, margins, self._task.region, self._whole(here.center),
-            trust.limits, trust.reach(here.center),
-        )  # fmt: skip
+        for _ in range(2 if last and not spread.all() else 1):
+            proposal = propose(model, self._samples, prices, margins, self._task.region, point, trust.limits, reach)
+            # No later round would undo what such a constraint's curvature adds in the last move.
+            curved = (np.abs(proposal.step.move) @ np.sqrt(np.abs(model.bends[:, 1:]))) ** 2
+            margins = margins + curved * (spread == 0)
+        return proposal
 
     def unsettled(self) -> str | None:
         if self._accepted and not self._idle_rounds:

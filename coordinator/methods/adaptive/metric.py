@@ -1,23 +1,24 @@
 """The Lagrangian's curvature: a measured diagonal, turned by the secants that beat the noise."""
 
-import itertools
-
 import numpy as np
 
-from coordinator.methods.adaptive.noise import Sample, ratio
+from coordinator.methods.adaptive.noise import Sample, noise_ceiling, ratio
 from protocol import Floats
 
 SECANTS = 24
-NOISE_MARGIN = 3.0
+LAGS = (4, 1)
+"""How many rounds a secant spans. Long ones show the flat directions that noise hides."""
 LEAST_SHRINK = 0.05
 """No secant may cut the curvature along it to less than this share."""
 
 
 def build_metric(samples: list[Sample], prices: Floats, diagonal: Floats, floor: Floats) -> Floats:
     """`floor` is curvature added for safety, which the secants are not to take back."""
+    recent = samples[-SECANTS - 1 :]
+    pairs = [(recent[i - lag], new) for i, new in enumerate(recent) for lag in LAGS if i >= lag]
     secants = [
         _secant(old, new, prices, diagonal, floor)
-        for old, new in itertools.pairwise(samples[-SECANTS - 1 :])
+        for old, new in pairs
         if old.count.all() and new.count.all()
     ]
     matrix, root = np.eye(len(diagonal)), np.sqrt(diagonal + floor)
@@ -36,13 +37,14 @@ def _secant(
     old: Sample, new: Sample, prices: Floats, diagonal: Floats, floor: Floats
 ) -> tuple[Floats, Floats, float]:
     """A step, the change of gradient and its noise, in units in which the diagonal was 1 then."""
-    step = new.center + new.offset - old.center - old.offset
-    change = (new.slopes - old.slopes) @ prices + floor * step
+    moved = new.center != old.center  # An axis held at a bound has only noise to add.
+    step = moved * (new.center + new.offset - old.center - old.offset)
+    change = moved * ((new.slopes - old.slopes) @ prices) + floor * step
     gap = np.maximum((old.bends + new.bends) @ prices / 2, 0) - diagonal
     doubt = sum(ratio(each.bend_noise @ prices**2, each.bend_count, np.inf) for each in (old, new))
     then = np.maximum(diagonal + floor + gap * ratio(gap**2, gap**2 + doubt), floor)
-    noise = (old.slope_error(prices) + new.slope_error(prices)) @ (1 / then)
-    return step * np.sqrt(then), change / np.sqrt(then), NOISE_MARGIN * float(noise)
+    noise = noise_ceiling(moved * (old.slope_error(prices) + new.slope_error(prices)) / then)
+    return step * np.sqrt(then), change / np.sqrt(then), float(noise)
 
 
 def _update(matrix: Floats, s: Floats, y: Floats, noise: float) -> Floats:

@@ -21,6 +21,16 @@ def ratio(top: Floats | float, bottom: Floats | float, otherwise: float = 0.0) -
         return np.where(positive, top / np.where(positive, bottom, 1.0), otherwise)
 
 
+def noise_ceiling(variances: Floats) -> Floats:
+    """What a sum of squared errors, along the last axis, rarely exceeds by chance.
+
+    >>> [round(float(noise_ceiling(np.full(d, 1 / d))), 1) for d in (1, 10, 400)]
+    [8.8, 2.8, 1.5]
+    """
+    spread = np.sqrt(2 * (variances**2).sum(axis=-1))
+    return 1.3 * variances.sum(axis=-1) + 2.5 * spread + 4 * variances.max(axis=-1)
+
+
 def _temper(own: Floats, freedom: Floats | float, prior: Floats | float) -> Floats:
     """A variance from few samples, drawn toward a prior as far as those samples allow."""
     plausible = own * (1 + 100 / np.maximum(freedom, 0.01) ** 2)

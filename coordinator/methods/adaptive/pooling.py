@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from coordinator.methods.adaptive.noise import Sample, ratio
+from coordinator.methods.adaptive.noise import Sample, noise_ceiling, ratio
 from protocol import Floats
 
 SLOPE_DOUBT = 0.7
@@ -92,7 +92,7 @@ def pool(samples: list[Sample], here: Sample, metric: Floats, prices: Floats) ->
 
 def _round_weights(samples: list[Sample], here: Sample, metric: Floats, prices: Floats) -> Floats:
     """Noise and distance are both counted in what they would cost the Lagrangian."""
-    diagonal, d = np.diag(metric), len(metric)
+    diagonal = np.diag(metric)
     steps = np.array([here.center - each.center for each in samples])
     pulls = steps @ metric
     wider = np.maximum([each.radius - here.radius for each in samples], 0)
@@ -103,10 +103,14 @@ def _round_weights(samples: list[Sample], here: Sample, metric: Floats, prices: 
         (each.count > 0) & (here.count > 0) for each in samples
     ]
     errors = np.array([each.slope_error(prices) for each in samples]) + here.slope_error(prices)
-    distances += np.maximum(0, (gaps**2 - (1.5 + 6 / d**0.5) * errors) @ (1 / diagonal))
+    distances += np.maximum(0, gaps**2 @ (1 / diagonal) - noise_ceiling(errors / diagonal))
     # A round that happened to show little noise must not get all the weight.
     noise = np.array([each.slope_noise @ prices**2 for each in samples])
-    noise = (0.75 * noise + 0.25 * here.slope_noise @ prices**2) @ (1 / diagonal)
+    noise = 0.75 * noise + 0.25 * here.slope_noise @ prices**2
+    # An axis that is surely pressed against its bound gains nothing from pooling.
+    at_bound = np.abs(here.offset) >= 0.999 * here.radius
+    pressed = at_bound & (np.sign(here.offset) * (here.slopes @ prices) > 3 * np.sqrt(here.slope_error(prices)))
+    noise = noise @ (~pressed / diagonal)
     frames = np.array([each.count.mean() for each in samples])
     return blend(noise / frames, SLOPE_DOUBT * np.sqrt(distances))
 

@@ -13,6 +13,8 @@ WIDEST_RADIUS = 0.125
 """These three are shares of a variable's scale."""
 TOWARD_BOUND = 0.65
 """The share of the way to a bound that one step may go, since costs often blow up there."""
+TOUCHING = 3e-4
+"""The distance from a bound, as a share of the scale, at which probes and steps may reach it."""
 GROW, SHRINK, DECAY = 2.0, 0.5, 0.6
 """Factors for a limit that binds again, that binds in reverse, and that goes unused."""
 LEAST_ASPECT = 0.6
@@ -122,10 +124,10 @@ class Trust:
         # With rough noise, narrowing raises the noise that decides the next radius. Go gently.
         change = (np.maximum(wanted, moving) / self.radius) ** (1 / (1 + 0.3 * roughness))
         radius = self.radius * np.clip(change, 1 / 1.5 if roughness > 2 else 1 / 5, 1.6)
-        room = np.maximum(
-            np.minimum(x - self._lower, self._upper - x) / 2,
-            self.limits * (10 + roughness**2) / 100,
-        )
+        # Keep clear of a bound until it is very near, unless rough noise needs the width.
+        room = np.minimum(x - self._lower, self._upper - x)
+        touching = np.minimum(0.1 * self.limits, np.where(room > 0, TOUCHING * self.scale, np.inf))
+        room = np.maximum(room / 2, touching + self.limits * roughness**2 / 100)
         # Below this, a second difference would hold nothing but rounding.
         rounding = np.sqrt(
             1e4 * np.finfo(float).eps * ratio(np.abs(model.levels) @ prices, proposal.diagonal)

@@ -1,0 +1,133 @@
+"""The HTTP clients, against networks and servers that misbehave."""
+
+import contextlib
+import itertools
+import json
+import select
+import socket
+import socketserver
+import threading
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+import pytest
+from helpers import (
+    BOWL,
+    bits,
+    bowl,
+    collect,
+    free_port,
+    logged_calls,
+    sample_batch,
+    serve_oracle,
+    write_problem,
+)
+
+from coordinator import OracleError, SimulatorError, minimize
+from coordinator.backend import open_oracle
+from protocol import Execution, SimulatorSpec
+
+
+@contextlib.contextmanager
+def serving(handler):
+    with ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
+        threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
+        yield f"http://127.0.0.1:{server.server_port}"
+        server.shutdown()
+
+
+def proxy(url, mishaps, idle=30.0):
+    """Spoils each round's request with the next mishap, and cuts connections that fall idle."""
+    seen = []
+
+    class Relay(socketserver.BaseRequestHandler):
+        def handle(self):
+            with socket.create_connection(("127.0.0.1", int(url.rpartition(":")[2]))) as far:
+                other, mishap = {far: self.request, self.request: far}, None
+                while ready := select.select(list(other), [], [], idle)[0]:
+                    if not (data := ready[0].recv(2**16)):
+                        return
+                    if data.startswith(b"POST"):
+                        seen.append(mishap := next(mishaps))
+                    if isinstance(mishap, int):
+                        return self.request.sendall(
+                            b"HTTP/1.1 %d No\r\nContent-Length: 0\r\nConnection: close\r\n\r\n"
+                            % mishap
+                        )
+                    if mishap == "cut" and b"answers" in data:
+                        return self.request.sendall(data[: len(data) // 2])
+                    other[ready[0]].sendall(data)
+
+    return serving(Relay), seen
+
+
+def test_drops_and_refusals_change_nothing_and_repeat_no_call(tmp_path, clean):
+    with serve_oracle(write_problem(tmp_path)) as server:
+        relay, seen = proxy(server.url, itertools.cycle([429, None, "cut", None, 503, 500, None]))
+        with relay as url:
+            assert bits(minimize(url, **BOWL)) == clean
+    assert len(logged_calls(tmp_path)) == 400 and "cut" in seen
+
+
+def test_a_round_is_one_request_that_outlasts_an_idle_limit(tmp_path):
+    with serve_oracle(write_problem(tmp_path, slow=2.5), "--heartbeat=0.1") as server:
+        relay, seen = proxy(server.url, itertools.repeat(None), idle=1.5)
+        with relay as url, open_oracle(SimulatorSpec(url=url), Execution()) as oracle:
+            assert len(collect(oracle.evaluate(sample_batch(0, 1)))[0]) == len(seen) == 1
+
+
+def test_an_absent_oracle_is_given_up_on():
+    with pytest.raises(OracleError, match=r"gave up on the oracle.*refused"):
+        minimize(f"http://127.0.0.1:{free_port()}", **BOWL, patience=0.3)
+
+
+def third_party(answer):
+    class Handler(BaseHTTPRequestHandler):
+        def do_POST(self):
+            request = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+            reply = answer(request["points"], request["seeds"])
+            self.send_response(reply if isinstance(reply, int) else 200)
+            self.end_headers()
+            self.wfile.write(json.dumps({"values": reply}).encode())
+
+        def log_message(self, *_):
+            pass
+
+    return serving(Handler)
+
+
+@pytest.mark.parametrize("threads", [1, 3])
+def test_a_third_party_with_a_size_limit_and_bad_moments(threads):
+    count = itertools.count()
+
+    def answer(points, seeds):
+        return {5: 500, 9: 429}.get(next(count)) or (
+            413 if len(points) > 12 else list(map(bowl, points, seeds))
+        )
+
+    with third_party(answer) as url:
+        assert bits(minimize(url, **BOWL, threads=threads)) == bits(
+            minimize(bowl, **BOWL, workers=0)
+        )
+
+
+def test_a_third_partys_failing_points_are_isolated():
+    def answer(points, seeds):
+        return 500 if 7 in seeds else [None if seed == 0 else [1.0] for seed in seeds]
+
+    with (
+        third_party(answer) as url,
+        open_oracle(SimulatorSpec(url=url), Execution(retries=0)) as oracle,
+    ):
+        values, failures = collect(oracle.evaluate(sample_batch()))
+    assert (len(values), sorted(failures)) == (12, [0, 1, 13])
+
+
+@pytest.mark.parametrize(
+    "rows", [lambda n: [[1]], lambda n: [["1"]] * n, lambda n: [[]] * n, lambda n: None]
+)
+def test_a_third_partys_wrong_reply_is_quoted(rows):
+    with (
+        third_party(lambda _, seeds: rows(len(seeds))) as url,
+        pytest.raises(SimulatorError, match="but sent"),
+    ):
+        minimize(url, **BOWL)

@@ -1,0 +1,204 @@
+"""The oracle as a service, under a real uvicorn."""
+
+import socket
+import subprocess
+from concurrent.futures import ThreadPoolExecutor
+
+import httpx
+import msgpack
+import numpy as np
+import pytest
+from helpers import (
+    BOWL,
+    bits,
+    bowl,
+    collect,
+    logged_calls,
+    need,
+    sample_batch,
+    serve_oracle,
+    wait_until,
+    write_problem,
+    zoslide,
+)
+
+from coordinator import OracleError, ProblemError, minimize
+from coordinator.backend import open_oracle
+from protocol import Execution, SimulatorSpec, codec
+from protocol.messages import encode_batch
+
+POINT = {"points": [[1, 2]], "seeds": [3]}
+MSGPACK = {"Content-Type": codec.MEDIA_TYPE}
+
+
+@pytest.fixture(scope="module")
+def served(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("oracle")
+    limits = "--max-body=3000", "--max-calls=30", "--max-queue=2", "--linger=0.5"
+    with serve_oracle(write_problem(folder), *limits) as server:
+        yield folder, server.url
+
+
+@pytest.fixture
+def client(served):
+    with httpx.Client(base_url=served[1], trust_env=False, timeout=60) as client:
+        yield client
+        (served[0] / "slow").unlink(missing_ok=True)
+        wait_until(lambda: "zoslide_rounds_under_way 0.0" in client.get("/metrics").text)
+
+
+def post_round(client, first_seed):
+    body = codec.pack(encode_batch(sample_batch(15, 0, first_seed=first_seed)))
+    return client.stream("POST", "/v1/rounds", content=body, headers=MSGPACK)
+
+
+def test_evaluate_speaks_json_and_msgpack(client):
+    expected = {"values": [list(bowl([1, 2], 3))]}
+    assert client.post("/v1/evaluate", json=POINT).json() == expected
+    reply = client.post("/v1/evaluate", content=msgpack.packb(POINT), headers=MSGPACK)
+    assert msgpack.unpackb(reply.content) == expected
+
+
+def test_it_describes_itself(client):
+    info = client.get("/v1/info").json()
+    assert (info["dimension"], info["outputs"], info["capacity"]) == (2, ["cost", "load"], 1)
+    assert info["limits"] == {"body_bytes": 3000, "calls": 30, "queue": 2}
+    assert client.get("/healthz").status_code == client.get("/readyz").status_code == 200
+    assert {"/v1/evaluate", "/v1/rounds"} < set(client.get("/openapi.json").json()["paths"])
+    assert 'zoslide_round_seconds_bucket{le="0.1"}' in client.get("/metrics").text
+
+
+@pytest.mark.parametrize(
+    ("body", "status", "cause"),
+    [
+        ("{", 422, "not valid JSON"),
+        ("[" * 2500, 422, "not valid JSON"),
+        ('{"points": [[1, 2]]}', 422, "seeds must be list"),
+        ('{"points": [[1]], "seeds": [1]}', 422, "needs 2 numbers"),
+        ('{"points": [[1, NaN]], "seeds": [1]}', 422, "finite"),
+        ('{"points": [["1", 2]], "seeds": [1]}', 422, "finite numbers"),
+        ('{"points": [[1, 9]], "seeds": [1]}', 422, "b = 9.0, outside"),
+        ('{"points": [[1, 2]], "seeds": [2147483648]}', 422, "seeds must be integers"),
+        (f'{{"points": {[[0, 0]] * 31}, "seeds": {[0] * 31}}}', 413, "limit of 30"),
+        (" " * 3001, 413, "3000 bytes"),
+        (iter([b" " * 2000] * 2), 413, "3000 bytes"),
+    ],
+    ids=range(11),
+)
+def test_a_malformed_request_names_its_fault(client, body, status, cause):
+    reply = client.post("/v1/evaluate", content=body, headers={"Content-Type": "application/json"})
+    assert reply.status_code == status and cause in reply.json()["detail"]
+
+
+def test_a_large_body_is_refused_before_it_is_sent(served):
+    with socket.create_connection(("127.0.0.1", int(served[1].rpartition(":")[2])), 20) as raw:
+        raw.sendall(
+            b"POST /v1/rounds HTTP/1.1\r\nHost: localhost\r\nContent-Length: 999999999\r\n\r\n"
+        )
+        assert raw.recv(100).startswith(b"HTTP/1.1 413")
+
+
+def test_fuzzed_rounds_never_break_the_server(client):
+    rng, valid = np.random.default_rng(0), codec.pack(encode_batch(sample_batch()))
+    statuses = set()
+    for _ in range(200):
+        data = np.frombuffer(valid, np.uint8).copy()
+        data[rng.integers(len(data), size=3)] = rng.integers(256, size=3)
+        statuses.add(client.post("/v1/rounds", content=data.tobytes(), headers=MSGPACK).status_code)
+    assert statuses == {200, 422}
+
+
+@pytest.mark.parametrize(
+    ("headers", "status"),
+    [
+        ({"Origin": "http://other.test"}, 403),
+        ({"Origin": "null"}, 403),
+        ({"Sec-Fetch-Site": "cross-site"}, 403),
+        ({"Host": "rebound.test", "Origin": "http://rebound.test"}, 403),
+        ({"Content-Type": "text/plain"}, 415),
+    ],
+)
+def test_a_web_page_cannot_drive_it(client, headers, status):
+    assert client.post("/v1/evaluate", json=POINT, headers=headers).status_code == status
+
+
+def test_a_simulators_error_comes_with_its_call(client, served):
+    (served[0] / "broken").write_text("no licence")
+    reply = client.post("/v1/evaluate", json=POINT)
+    (served[0] / "broken").unlink()
+    assert reply.status_code == 500
+    assert all(part in reply.json()["detail"] for part in ("[1.0, 2.0]", "seed = 3", "no licence"))
+
+
+def test_a_full_queue_says_429_and_rounds_end_when_cancelled_or_abandoned(client, served):
+    (served[0] / "slow").write_text("0.3")
+    before = len(logged_calls(served[0]))
+    with post_round(client, 100) as cancelled, post_round(client, 200):
+        refused = client.post("/v1/evaluate", json=POINT)
+        assert (refused.status_code, refused.headers["Retry-After"]) == (429, "1")
+        assert client.delete(f"/v1/rounds/{cancelled.headers['Zoslide-Round']}").status_code == 204
+    wait_until(lambda: "zoslide_rounds_under_way 0.0" in client.get("/metrics").text)
+    assert len(logged_calls(served[0])) - before < 20
+
+
+def test_a_round_sent_again_is_not_computed_again(client, served):
+    (served[0] / "slow").write_text("0.02")
+    before = len(logged_calls(served[0]))
+    with post_round(client, 300) as dropped:
+        next(dropped.iter_bytes())
+    for _ in range(2):
+        with post_round(client, 300) as reply:
+            *answers, end = codec.read_frames(reply.iter_bytes())
+        assert (sum(each["calls"]["shape"][0] for each in answers), end["kind"]) == (30, "end")
+    assert len(logged_calls(served[0])) - before == 30
+
+
+def test_the_client_keeps_to_the_limits_and_adopts_the_goal(served, clean):
+    assert bits(minimize(served[1], **BOWL)) == clean
+    with pytest.raises(ProblemError, match="takes 2 variables, not 1"):
+        minimize(served[1], [0.0])
+
+
+def test_beyond_loopback_needs_a_token(tmp_path):
+    refused = zoslide("serve-oracle", write_problem(tmp_path), "--host=0.0.0.0", status=2)
+    assert "ZOSLIDE_TOKEN" in refused.stderr
+
+
+def test_token_and_tls(tmp_path, monkeypatch, clean):
+    cert, key = tmp_path / "cert.pem", tmp_path / "key.pem"
+    subprocess.run(
+        [need("openssl"), "req", "-x509", "-newkey", "rsa:2048", "-nodes", "-out", cert, "-keyout", key,
+         "-subj", "/CN=test", "-addext", "subjectAltName=IP:127.0.0.1"],
+        check=True, capture_output=True,
+    )  # fmt: skip
+    flags = f"--tls-cert={cert}", f"--tls-key={key}"
+    with serve_oracle(write_problem(tmp_path), *flags, env={"ZOSLIDE_TOKEN": "right"}) as server:
+        with pytest.raises(OracleError, match="CERTIFICATE_VERIFY_FAILED"):
+            minimize(server.url, **BOWL)
+        monkeypatch.setenv("ZOSLIDE_CA_FILE", str(cert))
+        for token in ("", "wrong"):
+            monkeypatch.setenv("ZOSLIDE_TOKEN", token)
+            with pytest.raises(OracleError, match=r"401.*Set ZOSLIDE_TOKEN"):
+                minimize(server.url, **BOWL)
+        monkeypatch.setenv("ZOSLIDE_TOKEN", "right")
+        assert bits(minimize(server.url, **BOWL)) == clean
+
+
+def test_sigterm_lets_a_round_finish_and_leaves_no_process(tmp_path):
+    with serve_oracle(write_problem(tmp_path, slow=0.1), "--workers=1") as server:
+        with (
+            open_oracle(SimulatorSpec(url=server.url), Execution(patience=1)) as oracle,
+            ThreadPoolExecutor() as pool,
+        ):
+            answers = pool.submit(lambda: collect(oracle.evaluate(sample_batch())))
+            wait_until(lambda: logged_calls(tmp_path))
+            server.child.terminate()
+            assert len(answers.result()[0]) == 15
+        assert server.child.wait(60) == 0 and not server.family()
+
+
+def test_a_simulator_that_cannot_be_built_stops_the_server(tmp_path):
+    file = write_problem(tmp_path)
+    (tmp_path / "model.py").write_text("import nothing_of_the_kind")
+    failed = zoslide("serve-oracle", file, "--port=0", "--workers=1", status=1)
+    assert "nothing_of_the_kind" in failed.stderr

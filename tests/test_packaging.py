@@ -1,0 +1,43 @@
+"""The wheel, away from the checkout."""
+
+import csv
+import os
+import subprocess
+import sys
+
+from helpers import ROOT, write_problem
+
+
+def test_the_wheel_runs_reports_and_reproduces(tmp_path):
+    def call(*command, **options):
+        done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, **options)
+        assert done.returncode == 0, done.stderr
+        return done.stdout
+
+    offline = "--no-index", "--no-deps", "--no-build-isolation"
+    call(sys.executable, "-m", "pip", "install", *offline, "--target=site", ROOT)
+    installed = {"env": {**os.environ, "PYTHONPATH": str(tmp_path / "site")}}
+    where = call(
+        sys.executable, "-c", "import coordinator; print(coordinator.__file__)", **installed
+    )
+    assert where.startswith(str(tmp_path))
+    call(
+        "site/bin/zoslide", "run", write_problem(tmp_path), "--workers=0", "--out=run", **installed
+    )
+    call("site/bin/zoslide", "report", "run", **installed)
+    assert "drawRun" in (tmp_path / "run/report.html").read_text()
+
+    call("site/bin/zoslide", "reproduce", "--quick", "--seeds=1", **installed)
+    out = tmp_path / "reproduction"
+    table, noise, levels = (
+        list(csv.DictReader((out / f"{name}.csv").read_text().splitlines()))
+        for name in ("table", "noise", "levels")
+    )
+    assert (len(table), table[0]["n_orc"], len(list(out.glob("*.png")))) == (14, "28064", 3)
+    assert 0.8 < float(noise[0]["common"]) / float(noise[-1]["common"]) < 1.25
+    assert float(noise[0]["independent"]) > 1000 * float(noise[-1]["independent"])
+    assert all(
+        (float(row["error"]) < 0.1) == (float(row["budget"]) > 1)
+        for row in levels
+        if row["budget"] in ("0.5", "3.0")
+    )

@@ -1,0 +1,88 @@
+"""The live page and the report, in a real Chromium."""
+
+import contextlib
+import json
+
+import pytest
+from helpers import BOWL, PROBLEM, bowl, need, start, write_problem, zoslide
+from playwright.sync_api import expect, sync_playwright
+
+from coordinator import minimize
+
+HOSTILE = "</script><img src=x onerror=\"document.title='run'\"><!--"
+QUIET = [
+    "--disable-background-networking",
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+]
+
+
+@pytest.fixture(scope="module")
+def browser():
+    expect.set_options(timeout=60_000)
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=need("chromium"), args=QUIET)
+
+
+@pytest.fixture
+def page(browser):
+    page, errors = browser.new_page(viewport={"width": 380, "height": 800}), []
+    page.on("pageerror", lambda error: errors.append(error))
+    page.on(
+        "console",
+        lambda line: (
+            errors.append(line.text) if line.type == "error" and "401" not in line.text else None
+        ),
+    )
+    yield page
+    assert not errors and page.locator("img").count() == 0
+    assert page.evaluate("document.documentElement.scrollWidth") <= 380
+    page.close()
+
+
+def test_start_a_run_see_it_advance_and_read_the_answer(page, tmp_path, clean):
+    write_problem(tmp_path, slow=0.05, text=PROBLEM.replace("\na =", f"\n{json.dumps(HOSTILE)} ="))
+    with start(
+        tmp_path, "serve", tmp_path, "--port=0", "--workers=0", env={"ZOSLIDE_TOKEN": "secret"}
+    ) as server:
+        page.goto(server.url)
+        page.get_by_label("Token").fill("secret")
+        page.get_by_role("button", name="Sign in").click()
+        page.get_by_role("button", name="Start").click()
+        expect(page.locator("[data-stat=rounds]")).to_have_text("2")
+        expect(page.locator("[data-stat='time left']")).to_contain_text("s")
+        (tmp_path / "broken").write_text(HOSTILE)
+        expect(page.locator("#error")).to_contain_text(HOSTILE)
+        expect(page.locator("#faults")).to_contain_text(HOSTILE)
+        (tmp_path / "broken").unlink()
+        (tmp_path / "slow").write_text("0")
+        page.get_by_role("button", name="Resume").click()
+        expect(page.locator("#verdict")).to_contain_text("The answer")
+        cells = page.locator("#variables td").all_inner_texts()
+        assert cells[0] == HOSTILE and float(cells[1]) == pytest.approx(clean["x"][0], abs=0.05)
+        assert page.locator("svg.chart").count() == 5
+        with page.expect_download() as download:
+            page.get_by_role("button", name="Report").click()
+        download.value.save_as(tmp_path / "saved.html")
+        page.goto((tmp_path / "saved.html").as_uri())
+    expect(page.locator("#variables")).to_contain_text(HOSTILE)
+
+
+@pytest.mark.parametrize(
+    ("calls", "status"), [(0, "interrupted"), (150, "interrupted"), (400, "finished")]
+)
+def test_a_report_of_any_run_needs_nothing_but_itself(page, tmp_path, calls, status):
+    allowed, requests = iter(range(calls)), []
+
+    def simulate(x, seed):
+        if next(allowed, None) is None:
+            raise KeyboardInterrupt
+        return bowl(x, seed)
+
+    with contextlib.suppress(KeyboardInterrupt):
+        minimize(simulate, **BOWL, workers=0, run_dir=tmp_path, names=[HOSTILE, "b"])
+    zoslide("report", tmp_path)
+    page.on("request", lambda request: requests.append(request.url))
+    page.goto((tmp_path / "report.html").as_uri())
+    expect(page.locator("#status")).to_have_text(status)
+    expect(page.locator("#variables")).to_contain_text(HOSTILE)
+    assert page.locator("svg.chart").count() == 5 * bool(calls) and len(requests) == 1
