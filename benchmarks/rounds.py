@@ -69,8 +69,7 @@ def through_http():
             try:
                 url = server.stderr.readline().split()[-1]
                 with open_oracle(SimulatorSpec(url=url), Execution()) as oracle:
-                    while full_capacity(oracle, 16) < 16:
-                        pass
+                    assert full_capacity(oracle, 16) == 16
                     print(
                         f"the same through HTTP: efficiency {0.32 / typical(oracle, 256, 0.02):.3f}"
                     )
@@ -80,7 +79,9 @@ def through_http():
 
 def many_slots():
     with pool(4, 256) as oracle:
-        print(f"1,024 slots, 1 s calls: efficiency {1 / typical(oracle, 1024, 1.0, repeats=7):.3f}")
+        print(
+            f"1,024 slots, 1 s calls: efficiency {1 / typical(oracle, 1024, 1.0, repeats=11):.3f}"
+        )
 
 
 def instant_calls():

@@ -33,6 +33,10 @@ class Banks:
     def outputs(self) -> int:
         return self._values.shape[1]
 
+    def release(self) -> None:
+        """Free the arrays, so that two large rounds are never held at once."""
+        del self.batch, self._values
+
     def take(self, start: int, stop: int) -> Bank:
         """Consume queries `start` to `stop`, all pairs or all singles.
 

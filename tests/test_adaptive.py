@@ -148,7 +148,12 @@ def test_a_cost_that_blows_up_at_the_edge_of_a_wide_box():
     def simulate(x, seed):
         return x @ np.random.default_rng(seed).exponential(size=3) + (1 / x).sum()
 
-    answers = np.array([solve(simulate, x0=[400] * 3, bounds=[(0.001, 1000)] * 3, seed=seed).x for seed in range(4)])
+    answers = np.array(
+        [
+            solve(simulate, x0=[400] * 3, bounds=[(0.001, 1000)] * 3, seed=seed).x
+            for seed in range(4)
+        ]
+    )
     assert (answers + 1 / answers - 2).sum(axis=1).mean() < 0.02
 
 

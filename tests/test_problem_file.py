@@ -56,6 +56,7 @@ def test_other_spellings_give_the_same_problem(content, load):
             'command = "./sim"',
             "simulator.command: should be a valid list",
         ),
+        ('"cost"', '""', "objective.minimize: .*at least 1 character"),
         (":simulate", "", "file.py:name"),
         ('[objective]\nminimize = "cost"', "", "need an objective"),
         (

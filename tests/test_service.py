@@ -58,7 +58,7 @@ def test_submit_watch_download_and_extend(shared, clean):
     assert client.post(f"{run}/resume").status_code == 409
     assert client.post(f"{run}/resume", json={"budget": 100}).status_code == 422
     client.post(f"{run}/resume", json={"budget": 600})
-    assert 580 < reach(client, run, "finished")["result"]['nfev'] <= 600
+    assert 580 < reach(client, run, "finished")["result"]["nfev"] <= 600
 
 
 def test_a_request_may_set_budget_seed_bounds_and_limits(shared):

@@ -55,10 +55,14 @@ class HttpOracle(Oracle):
             self._columns = [offered.index(name) for name in spec.outputs]
 
     def info(self) -> OracleInfo:
-        while not self._slots:  # Its workers are still starting.
-            time.sleep(0.2)
-            self._slots = (self._link.describe() or {"capacity": 1})["capacity"]
-        return OracleInfo(self._slots, self._outputs, self._goal, self._dimension)
+        while not (slots := (self._link.describe() or {"capacity": 1})["capacity"]):
+            time.sleep(0.2)  # Its workers are still starting.
+        self._slots = slots
+        return OracleInfo(slots, self._outputs, self._goal, self._dimension)
+
+    def capacity(self) -> int:
+        """As of the end of the last round, which saves a request."""
+        return self._slots
 
     def evaluate(
         self, batch: QueryBatch, calls: Ints | None = None, cancel: Event | None = None

@@ -47,7 +47,7 @@ def full_capacity(oracle: Oracle, expected: int | None) -> int:
     slots, changed = oracle.info().slots, time.monotonic()
     while slots != expected and time.monotonic() - changed < (JOIN_SECONDS if expected else 1.5):
         time.sleep(0.05)
-        if (now := oracle.capacity()) != slots:
+        if (now := oracle.info().slots) != slots:
             slots, changed = now, time.monotonic()
     return max(slots, 1)
 

@@ -38,7 +38,7 @@ class Task:
     seeds: SeedStream
     rng: np.random.Generator
     publish: Callable[[Iterate], None]
-    """Called once a round, when the inner loop ends."""
+    """Called once a round, when the inner loop ends. The round's banks are gone after it."""
     safe: bool = False
     validation_calls: int | None = None
     """The size of the validation round, if the user chose it."""

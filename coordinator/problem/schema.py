@@ -9,6 +9,7 @@ from coordinator.tables import Edge, Number, Numbers, Positive, Table
 from protocol import Goal, Limit
 from protocol.network import is_url
 
+Name = Annotated[str, Field(min_length=1)]
 Words = Annotated[list[str], Field(min_length=1)]
 
 
@@ -60,8 +61,8 @@ class VariableTable(Table):
 
 
 class ObjectiveTable(Table):
-    minimize: str | None = None
-    maximize: str | None = None
+    minimize: Name | None = None
+    maximize: Name | None = None
 
     @model_validator(mode="after")
     def _one_sense(self) -> Self:

@@ -82,6 +82,7 @@ class Driver:
         self._x, self._source.position = start, first_round
 
     def _publish(self, iterate: Iterate) -> None:
+        self._banks.release()
         self._iterate, self._x, self._published_at = iterate, iterate.x, time.perf_counter()
 
     def _run_leg(self, index: int) -> None:
@@ -124,7 +125,9 @@ class Driver:
                 values = self._answer(batch, False)
                 stored, began = self._history.rounds[self._source.position - 1], time.perf_counter()
                 levels = round_levels(batch, values)
-                batch = _advance(rounds, Banks(batch, values))
+                self._banks = Banks(batch, values)
+                del batch, values
+                batch = _advance(rounds, self._banks)
                 planned, planning = planning, time.perf_counter() - self._published_at
                 if stored.step is None:
                     timing = complete(self._source.timing, planned, self._published_at - began)

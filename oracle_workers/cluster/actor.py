@@ -1,15 +1,12 @@
 """The Ray actor: one simulator, built once, that runs chunks."""
 
 import contextlib
-import itertools
 import os
 import pickle
 import sys
 import tempfile
-import threading
 import time
 import traceback
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -19,6 +16,7 @@ from threadpoolctl import threadpool_limits
 from oracle_workers.cluster import guardian
 from oracle_workers.cluster.loopback import REAL_HOME, set_environment
 from oracle_workers.cluster.shipping import unpack_folder
+from oracle_workers.cluster.slots import Slots
 from oracle_workers.runner import Collector, Runner
 from protocol import Execution, SimulatorError, SimulatorSpec, ZoslideError, codec
 from protocol.messages import encode_answers, encode_error
@@ -46,7 +44,6 @@ class Actor:
         mark = guardian.new_mark()
         guardian.start(mark, worker=True, folder=str(self._scratch))
         os.environ[mark] = "1"
-        self._thread = threading.local()
 
     def node(self) -> str:
         """Answers once the actor is placed."""
@@ -60,13 +57,7 @@ class Actor:
         except Exception:
             text = f"a worker could not load the simulator:\n{traceback.format_exc()}"
             return codec.pack(encode_error(SimulatorError(text)))
-        numbers = itertools.count()
-        threads = blueprint.execution.threads
-        self._pool = None
-        if threads > 1:
-            self._pool = ThreadPoolExecutor(
-                threads, initializer=lambda: setattr(self._thread, "slot", next(numbers))
-            )
+        self._slots = Slots(blueprint.execution.threads)
         return b""
 
     def _settle_in(self, blueprint: Blueprint, archive: bytes | None) -> SimulatorSpec:
@@ -102,8 +93,8 @@ class Actor:
         step = len(calls) if self._runner.vectorized else 1
         starts, done = iter(range(0, len(calls), step)), Collector()
 
-        def work() -> None:
-            slot = message["first_slot"] + getattr(self._thread, "slot", 0)
+        def work(number: int) -> None:
+            slot = message["first_slot"] + number
             for start in starts:
                 if start >= width and time.perf_counter() > deadline:
                     return
@@ -111,11 +102,7 @@ class Actor:
                 self._runner.run(calls[part], points[part], seeds[part], slot, done)
 
         try:
-            if self._pool is None:
-                work()
-            else:
-                for future in [self._pool.submit(work) for _ in range(width)]:
-                    future.result()
+            self._slots.run(work, width)
         except ZoslideError as error:
             return codec.pack(encode_error(error))
         return codec.pack(encode_answers(done.answers()))

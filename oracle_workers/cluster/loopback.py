@@ -22,6 +22,10 @@ LOOPBACK = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}  # On Linux too, this forc
 REAL_HOME = "ZOSLIDE_REAL_HOME"
 """Where a worker finds the HOME that its simulator should see."""
 OBJECT_STORE_BYTES = 2**29
+HEAD_OPTIONS: dict[str, Any] = {
+    # By default a chunk's memory is freed a second late, by when a large round has filled more.
+    "_system_config": {"free_objects_period_milliseconds": 0},
+}
 NODE_OPTIONS: dict[str, Any] = {
     "include_dashboard": False,
     "resources": {"TPU": 0},  # Looking for TPUs asks a metadata address.
@@ -86,8 +90,21 @@ def start_node(
         temp_dir=folder,
         no_monitor=True,
         **NODE_OPTIONS,
+        **({} if head else HEAD_OPTIONS),
     )
     return Node(parameters, head=head is None, shutdown_at_exit=False, spawn_reaper=False)
+
+
+@contextlib.contextmanager
+def silenced() -> Iterator[None]:
+    """Ray prints its nodes' warnings on standard output, even with log_to_driver off."""
+    from ray._private import worker
+
+    before, worker._worker_logs_enabled = worker._worker_logs_enabled, False
+    try:
+        yield
+    finally:
+        worker._worker_logs_enabled = before
 
 
 def forget_token() -> None:

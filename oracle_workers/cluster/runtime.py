@@ -52,6 +52,7 @@ def _acquire(execution: Execution) -> Runtime:
     if not ray.is_initialized():
         address = execution.address or os.environ.get("RAY_ADDRESS") or "local"
         _runtime.embedded = address == "local"
+        _runtime.cleanup.enter_context(loopback.silenced())
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             try:
@@ -112,6 +113,7 @@ def _embed(execution: Execution) -> None:
             _node_ip_address="127.0.0.1",
             _temp_dir=folder,
             **loopback.NODE_OPTIONS,
+            **loopback.HEAD_OPTIONS,
         )
 
 

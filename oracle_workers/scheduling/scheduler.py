@@ -66,7 +66,8 @@ class Scheduler:
         if self._vectorized:  # Its cost may hardly depend on the size, so never split it further.
             width, depth = 1, math.ceil(len(job.open) / self.slots) or 1
         else:
-            width = max(self.times.width(self.slots), math.ceil(worker.slots / MOST_CHUNKS))
+            lanes = min(MOST_CHUNKS, math.ceil(worker.slots / self.times.width(self.slots)))
+            width = math.ceil(worker.slots / lanes)
             if len(worker.chunks) + 1 >= MOST_CHUNKS or width > worker.free:
                 width = worker.free
             running = max(0.0, self._busy_until - self._busy_slots * now) if job.pending else 0.0

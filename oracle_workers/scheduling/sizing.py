@@ -7,7 +7,7 @@ MESSAGE_SECONDS = 0.001
 """What one chunk costs the coordinator."""
 SHORTEST_CHUNK = 0.02
 """Work shorter than this is not worth splitting."""
-LONGEST_CHUNK = 0.25
+LONGEST_CHUNK = 0.35
 """A chunk reports back about this often, which bounds what a crash can lose."""
 LEAST_DELAY = 0.25
 """A chunk is never a straggler before it is this late: busy machines stall that long."""
@@ -48,11 +48,11 @@ class CallTimes:
         """How many of a worker's slots one chunk should fill.
 
         A wide chunk saves messages, but its slots all wait for its slowest call. So let
-        messages take 1% of the time when calls are even, and up to 30% when they are not.
+        messages take under 1% of the time when calls are even, and up to 30% when they are not.
         """
         if not self.known:
             return math.ceil(pool_slots / 16)
-        share = min(0.3, 0.01 + self.unevenness)
+        share = min(0.3, 0.007 + max(0.0, self.unevenness - 0.03))
         return math.ceil(pool_slots * MESSAGE_SECONDS / (share * self.mean))
 
     def depth(self, horizon: float, slowness: float) -> int:

@@ -117,7 +117,9 @@ class Adaptive(Method):
         if self._task.safe:
             margins += safety_margin(spread, model.level_errors[1:], self._validation)
         for _ in range(2 if last and not spread.all() else 1):
-            proposal = propose(model, self._samples, prices, margins, self._task.region, point, trust.limits, reach)
+            proposal = propose(
+                model, self._samples, prices, margins, self._task.region, point, trust.limits, reach
+            )
             # No later round would undo what such a constraint's curvature adds in the last move.
             curved = (np.abs(proposal.step.move) @ np.sqrt(np.abs(model.bends[:, 1:]))) ** 2
             margins = margins + curved * (spread == 0)

@@ -109,7 +109,9 @@ def _round_weights(samples: list[Sample], here: Sample, metric: Floats, prices: 
     noise = 0.75 * noise + 0.25 * here.slope_noise @ prices**2
     # An axis that is surely pressed against its bound gains nothing from pooling.
     at_bound = np.abs(here.offset) >= 0.999 * here.radius
-    pressed = at_bound & (np.sign(here.offset) * (here.slopes @ prices) > 3 * np.sqrt(here.slope_error(prices)))
+    pressed = at_bound & (
+        np.sign(here.offset) * (here.slopes @ prices) > 3 * np.sqrt(here.slope_error(prices))
+    )
     noise = noise @ (~pressed / diagonal)
     frames = np.array([each.count.mean() for each in samples])
     return blend(noise / frames, SLOPE_DOUBT * np.sqrt(distances))

@@ -133,6 +133,6 @@ class Trust:
             1e4 * np.finfo(float).eps * ratio(np.abs(model.levels) @ prices, proposal.diagonal)
         )
         least = np.maximum(1e-5 * self.size(x), np.minimum(rounding, 1.6 * self.radius))
-        self.radius = np.minimum(
-            np.maximum(np.minimum(radius, room), least), WIDEST_RADIUS * self.scale
-        )
+        # Without a seed, only width can raise a slope above the noise, until curvature shows.
+        widest = WIDEST_RADIUS * self.scale * np.where((roughness > 10) & (surely <= 0), 2, 1)
+        self.radius = np.minimum(np.maximum(np.minimum(radius, room), least), widest)
