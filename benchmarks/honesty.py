@@ -34,9 +34,7 @@ def one(case, safe, seed):
 
 if __name__ == "__main__":
     runs = int(sys.argv[1]) if sys.argv[1:] else 1000
-    print(
-        '| Problem | Objective covered | All constraints covered | False "yes" | "Yes" with `safe` |'
-    )
+    print('| Problem | Objective covered | Constraints covered | False "yes" | "Yes" with `safe` |')
     print("|---|---|---|---|---|")
     with ProcessPoolExecutor() as pool:
         for case in CASES:

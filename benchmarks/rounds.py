@@ -32,11 +32,13 @@ def sixteen_actors():
         healthy = typical(oracle, 256, 0.02)
         print(f"16 actors, 256 calls of 20 ms: efficiency {0.32 / healthy:.3f}")
         print(
-            f"16 actors, 1,024 calls of 20 ms: efficiency {1.28 / typical(oracle, 1024, 0.02, repeats=5):.3f}"
+            f"16 actors, 1,024 calls of 20 ms: efficiency "
+            f"{1.28 / typical(oracle, 1024, 0.02, repeats=5):.3f}"
         )
         pid = timed_round(oracle, np.array([0, 0, -1.0]), SEEDS.take(1)).values[0, 0]
         print(
-            f"one actor ten times slower: {typical(oracle, 256, 0.02, slow=pid) / healthy:.3f} of the healthy round"
+            f"one actor ten times slower: {typical(oracle, 256, 0.02, slow=pid) / healthy:.3f} of "
+            f"the healthy round"
         )
         uneven = rounds(oracle, 512, 0.05, sigma=1.0, repeats=9)
         ratios = [
@@ -44,7 +46,8 @@ def sixteen_actors():
             for wall, seeds in uneven
         ]
         print(
-            f"lognormal calls: {np.mean(ratios):.3f} of a greedy schedule, at worst {max(ratios):.3f}"
+            f"lognormal calls: {np.mean(ratios):.3f} of a greedy schedule, at worst "
+            f"{max(ratios):.3f}"
         )
 
 
@@ -93,7 +96,8 @@ def instant_calls():
         task = ray.remote(lambda x, seed: 0.0)
         tasks = clock(lambda: ray.get([task.remote(*call) for call in calls]), 5)
     print(
-        f"1,000 instant calls: {1000 * ours:.1f} ms; a Ray task each takes {tasks / ours:.0f} times "
+        f"1,000 instant calls: {1000 * ours:.1f} ms; a Ray task each takes {tasks / ours:.0f} "
+        f"times "
         f"as long, and multiprocessing.Pool {plain / ours:.2f} times"
     )
 

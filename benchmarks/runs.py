@@ -127,7 +127,8 @@ def journal():
                 times.append([wall_clock(problem, oracle, where) for where in (None, Path(folder))])
     without, with_one = np.median(times, axis=0)
     print(
-        f"the journal adds {with_one / without - 1:+.1%} to {without:.1f} s of 20 ms calls on 16 actors"
+        f"the journal adds {with_one / without - 1:+.1%} to {without:.1f} s of 20 ms calls on 16 "
+        f"actors"
     )
 
 

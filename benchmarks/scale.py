@@ -78,6 +78,8 @@ if __name__ == "__main__":
         payload = 8 * 20_000 * (queries * D + M + 1)
         times = [alone(method, calls, 5)[1] for calls in (small, 10 * small)]
         print(
-            f"{method}: peak {peak / 1e6:.0f} MB, {peak / payload:.2f} times the batch and banks; a round of "
-            f"20,000 calls takes {seconds:.2f} s, and {10 * small:,} take {times[1] / times[0]:.1f} times as long as {small:,}"
+            f"{method}: peak {peak / 1e6:.0f} MB, {peak / payload:.2f} times the batch and banks; "
+            f"a round of "
+            f"20,000 calls takes {seconds:.2f} s, and {10 * small:,} take "
+            f"{times[1] / times[0]:.1f} times as long as {small:,}"
         )

@@ -136,9 +136,14 @@ def test_the_slurm_script_with_a_stand_in_for_srun(tmp_path, clean):
     srun = "import os, sys\nwords = sys.argv[sys.argv.index('python'):]\nos.execvp('python', words)"
     write(tmp_path / "srun", srun, executable=True)
     env = {
-        **LOCAL, "PATH": f"{tmp_path}:{LOCAL['PATH']}", "RAY_PORT": str(free_port()), "SLURM_JOB_ID": "1",
-        "SLURMD_NODENAME": "127.0.0.1", "SLURM_JOB_NUM_NODES": "2", "SLURM_CPUS_PER_TASK": "1",
-    }  # fmt: skip
+        **LOCAL,
+        "PATH": f"{tmp_path}:{LOCAL['PATH']}",
+        "RAY_PORT": str(free_port()),
+        "SLURM_JOB_ID": "1",
+        "SLURMD_NODENAME": "127.0.0.1",
+        "SLURM_JOB_NUM_NODES": "2",
+        "SLURM_CPUS_PER_TASK": "1",
+    }
     command = [ROOT / "deploy/slurm.sh", write_problem(tmp_path), tmp_path / "run"]
     with Process(command, tmp_path / "log", env) as job:
         assert job.child.wait(150) == 0, job.log.read_text()

@@ -167,8 +167,8 @@ def test_beyond_loopback_needs_a_token(tmp_path):
 def test_token_and_tls(tmp_path, monkeypatch, clean):
     cert, key = tmp_path / "cert.pem", tmp_path / "key.pem"
     subprocess.run(
-        [need("openssl"), "req", "-x509", "-newkey", "rsa:2048", "-nodes", "-out", cert, "-keyout", key,
-         "-subj", "/CN=test", "-addext", "subjectAltName=IP:127.0.0.1"],
+        [need("openssl"), "req", "-x509", "-newkey", "rsa:2048", "-nodes", "-out", cert,
+         "-keyout", key, "-subj", "/CN=test", "-addext", "subjectAltName=IP:127.0.0.1"],
         check=True, capture_output=True,
     )  # fmt: skip
     flags = f"--tls-cert={cert}", f"--tls-key={key}"

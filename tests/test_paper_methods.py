@@ -159,10 +159,14 @@ def test_domains(domain, answer):
 @pytest.mark.parametrize("least", [-np.inf, 2])
 def test_affine_constraints_cost_no_calls(form, least):
     result = minimize(
-        lambda x, seed: bowl(x, seed)[0], [0, 0], linear=LinearConstraint(form([[1, 1]]), least, 2),
-        method="sliding-affine", options={**SMOOTHING, "smoothness": 2, "stabilizer": 5, "primal_batch": 200},
-        rounds=60, workers=0,
-    )  # fmt: skip
+        lambda x, seed: bowl(x, seed)[0],
+        [0, 0],
+        linear=LinearConstraint(form([[1, 1]]), least, 2),
+        method="sliding-affine",
+        options={**SMOOTHING, "smoothness": 2, "stabilizer": 5, "primal_batch": 200},
+        rounds=60,
+        workers=0,
+    )
     steps = np.ceil(2**0.5 * np.arange(1, 61) / 2).sum()
     assert (result.n_orc, result.n_f, result.n_g, result.n_inner) == (24000, 24000, 0, 2 * steps)
     np.testing.assert_allclose([*result.x, *result.linear_multipliers], [1.5, 0.5, 1], atol=0.06)

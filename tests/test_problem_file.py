@@ -77,7 +77,8 @@ def test_a_legacy_code_page_is_not_guessed_at(load):
 
 
 def test_domains_and_linear_rows_survive_the_journal(load):
-    extra = "domain = { ball = { radius = 2 } }\nlinear = [{ coefficients = { b = 2 }, min = 1, max = 1 }]"
+    extra = "domain = { ball = { radius = 2 } }\n"
+    extra += "linear = [{ coefficients = { b = 2 }, min = 1, max = 1 }]"
     record = load(PROBLEM + extra)
     region = from_record(record).region
     assert (region.domain.radius, region.linear.matrix.toarray().tolist()) == (2, [[0, 2]])

@@ -108,9 +108,13 @@ def test_one_seed_in_twenty_is_dropped_counted_and_reported(bad, method, tmp_pat
     )
     with pytest.warns(RunWarning, match="calls failed.*bias"):
         result = minimize(
-            lambda x, seed: bowl(x, seed) if seed % 20 else (0.0, bad), **{**BOWL, "budget": 2000, "rounds": None},
-            method=method, options=options, workers=0, run_dir=tmp_path,
-        )  # fmt: skip
+            lambda x, seed: bowl(x, seed) if seed % 20 else (0.0, bad),
+            **{**BOWL, "budget": 2000, "rounds": None},
+            method=method,
+            options=options,
+            workers=0,
+            run_dir=tmp_path,
+        )
     calls = load_calls(tmp_path)
     assert (
         result.failed_calls
@@ -203,7 +207,7 @@ def test_a_worker_has_one_blas_thread_and_the_callers_environment(chosen, thread
 
 
 def test_workers_that_cannot_be_placed_say_so():
-    with pytest.raises(OracleError, match="could not place a worker.*4096 CPUs"):
+    with pytest.raises(OracleError, match=r"could not place a worker.*4096 CPUs"):
         minimize(bowl, **BOWL, workers=1, cpus_per_worker=4096, patience=1)
 
 

@@ -64,7 +64,7 @@ function outputs(view) {
     const interval = final?.interval ?? (margin == null ? null : [mean - margin, mean + margin]);
     return [
       name, el("b", {}, number(mean)),
-      interval ? interval.map((edge) => number(edge)).join(" to ") : "–",
+      !interval ? "–" : interval[0] === interval[1] ? "no noise" : interval.map((edge) => number(edge)).join(" to "),
       final?.holds ? badge(final.holds) : "", price == null ? "" : number(price, 3)];
   });
   return card(view.result ? "Outputs at the answer" : "Outputs in the latest round",
@@ -90,7 +90,7 @@ function progressCharts(view, redraw) {
 function timeCharts({ rounds, timing }) {
   const layers = Object.fromEntries(Object.keys(PARTS).map((name) => [name, timing[name]]));
   const legend = Object.entries(PARTS).map(([name, text]) => el("li", {}, el("i", { class: name }), text));
-  const calls = `A call in the latest round: p50 ${duration(timing.call_p50.at(-1))}, p95 ${duration(timing.call_p95.at(-1))}.`;
+  const calls = `Latest calls: p50 ${duration(timing.call_p50.at(-1))}, p95 ${duration(timing.call_p95.at(-1))}.`;
   return [
     el("h2", {}, "Time"),
     el("div", { class: "grid-of-charts" },
