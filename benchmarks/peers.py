@@ -78,9 +78,10 @@ def slsqp(f, step):
 
 def cobyqa(f):
     d, evaluations = len(f.start), f.problem.budget // len(f.seeds)
-    limits = [optimize.NonlinearConstraint(lambda u: f(u)[1:], ub=0, lb=-np.inf)] * (
-        len(f(f.start)) > 1
-    )
+    m = len(f(f.start)) - 1
+    # COBYQA uses no Jacobian, but without one SciPy would spend calls on estimating it.
+    limit = optimize.NonlinearConstraint(lambda u: f(u)[1:], -np.inf, 0, lambda _: np.zeros((m, d)))
+    limits = [limit] * (m > 0)
     options = {"maxfev": evaluations - 1, "initial_tr_radius": 0.1}
     try:
         f.keep(
@@ -91,6 +92,7 @@ def cobyqa(f):
                 bounds=optimize.Bounds(0, 1),
                 constraints=limits,
                 options=options,
+                callback=f.keep,
             ).x
         )
     finally:

@@ -159,7 +159,7 @@ PROBLEMS = {
     "unseeded queues": lambda: queues(seeded=False),
     "reliability": reliability,
     "small": lambda: bowl(2, 2, 3, 0.2, 300),
-    "many limits": lambda: bowl(20, 60, 10, 0.1, 15_000),
+    "many limits": lambda: bowl(8, 20, 10, 0.1, 6000),
     "ill-conditioned": lambda: bowl(10, 0, 300, 0.01, 5000),
     "valley": valley,
 }

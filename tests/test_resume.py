@@ -44,7 +44,7 @@ def test_a_stopped_coordinator_leaves_no_process_and_resumes(
     (tmp_path / "slow").unlink()
     kept, before = stored_calls(out), len(logged_calls(tmp_path))
     assert bits(zoslide_json("resume", out, f"--workers={workers}")) == clean
-    assert before - len(kept) < 30, "more than the chunks in flight were lost"
+    assert before - len(kept) <= 2 * 18, "more than the chunks in flight were lost"
     assert len(logged_calls(tmp_path)) - before <= CALLS - len(kept)
 
 

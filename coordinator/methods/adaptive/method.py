@@ -73,6 +73,8 @@ class Adaptive(Method):
             self.repeatable = self._agreements >= CONFIRMATIONS or None
         before = self._accepted[0] if self._accepted else None
         sample = Sample.of(reading, self.repeatable is not False, before)
+        if before:
+            self._trust.mind_bounds(sample, before)
         older = self._samples[:-MEMORY]
         self._samples = [
             *(each for each in older if each is before),

@@ -72,6 +72,7 @@ class Trust:
             self.scale = np.where(bounded, self.scale * max(100 * largest, 1e-6), self.scale)
         self.limits, self.radius = FIRST_LIMIT * self.scale, FIRST_RADIUS * self.scale
         self._last_move = np.zeros(len(start))
+        self._steep = np.zeros(len(start), bool)
 
     def size(self, x: Floats) -> Floats:
         """What a change in each variable is large or small against."""
@@ -84,6 +85,13 @@ class Trust:
             for room in (np.maximum(x - self._lower, 0), np.maximum(self._upper - x, 0))
         )
         return -down, up
+
+    def mind_bounds(self, sample: Sample, before: Sample) -> None:
+        """Remember each axis on which an output blew up when the probes touched a bound."""
+        lift = np.abs(sample.bends) * sample.radius[:, None] ** 2 / 2
+        sure = sample.bends**2 * sample.bend_count[:, None] > 4 * sample.bend_noise
+        blew_up = sure & (lift**2 > 100 * before.level_noise) & (before.level_noise > 0)
+        self._steep |= (sample.offset != 0) & blew_up.any(axis=1)
 
     def retreat(self, move: Floats) -> None:
         used = np.abs(move) / self.limits
@@ -124,10 +132,10 @@ class Trust:
         # With rough noise, narrowing raises the noise that decides the next radius. Go gently.
         change = (np.maximum(wanted, moving) / self.radius) ** (1 / (1 + 0.3 * roughness))
         radius = self.radius * np.clip(change, 1 / 1.5 if roughness > 2 else 1 / 5, 1.6)
-        # Keep clear of a bound until it is very near, unless rough noise needs the width.
+        # Keep clear of a bound until it is very near, unless rough noise needs a safe width.
         room = np.minimum(x - self._lower, self._upper - x)
         touching = np.minimum(0.1 * self.limits, np.where(room > 0, TOUCHING * self.scale, np.inf))
-        room = np.maximum(room / 2, touching + self.limits * roughness**2 / 100)
+        room = np.maximum(room / 2, touching + ~self._steep * self.limits * roughness**2 / 100)
         # Below this, a second difference would hold nothing but rounding.
         rounding = np.sqrt(
             1e4 * np.finfo(float).eps * ratio(np.abs(model.levels) @ prices, proposal.diagonal)
