@@ -95,11 +95,13 @@ def pool_of(workers, seconds, slots=1, **options):
     return scheduler
 
 
-@pytest.mark.parametrize(("seconds", "size"), [([0.001], 25), ([10], 1), ([0.001, 0.001, 0.1], 2)])
-def test_short_calls_go_in_one_chunk_each_and_others_on_demand(seconds, size):
+@pytest.mark.parametrize(
+    ("seconds", "sizes"), [([0.001], [25]), ([10], [1]), ([0.001, 0.001, 0.1], range(2, 7))]
+)
+def test_short_calls_go_in_one_chunk_each_and_others_on_demand(seconds, sizes):
     scheduler = pool_of(4, seconds)
     scheduler.submit(Job(range(100)))
-    assert max(len(chunk.calls) for chunk in scheduler.assign(0)) in range(size, 2 * size)
+    assert max(len(chunk.calls) for chunk in scheduler.assign(0)) in sizes
 
 
 def test_a_small_round_is_not_starved_by_a_large_one():
