@@ -73,7 +73,6 @@ class OracleInfo:
     outputs: tuple[str, ...] | None = None
     """The names of the columns of `values`; None if they are already [F, G_1, ...]."""
     goal: Goal | None = None
-    dimension: int | None = None
 
 
 class Oracle(ABC):

@@ -58,7 +58,7 @@ class HttpOracle(Oracle):
         while not (slots := (self._link.describe() or {"capacity": 1})["capacity"]):
             time.sleep(0.2)  # Its workers are still starting.
         self._slots = slots
-        return OracleInfo(slots, self._outputs, self._goal, self._dimension)
+        return OracleInfo(slots, self._outputs, self._goal)
 
     def capacity(self) -> int:
         """As of the end of the last round, which saves a request."""
