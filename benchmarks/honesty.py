@@ -22,7 +22,7 @@ def one(case, safe, seed):
     warnings.simplefilter("ignore", RunWarning)
     problem = CASES[case][0]()
     result = minimize(
-        problem.simulate, problem.start, Bounds(*problem.bounds), budget=CASES[case][1], rounds=12,
+        problem.simulate, problem.start, Bounds(*problem.bounds), budget=CASES[case][1], rounds=None if safe else 12,
         safe=safe, seed=seed, vectorized=True, workers=0,
     )  # fmt: skip
     truth = problem.mean(result.x[None])[0]
@@ -40,7 +40,7 @@ if __name__ == "__main__":
         for case in CASES:
             plain, safe = (
                 np.mean(list(pool.map(one, [case] * n, [safe] * n, range(n), chunksize=10)), axis=0)
-                for safe, n in ((False, runs), (True, runs // 5))
+                for safe, n in ((False, runs), (True, runs // 10))
             )
             cells = [
                 "no noise" if np.isnan(share) else f"{share:.1%}" for share in (*plain[:3], safe[3])

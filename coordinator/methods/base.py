@@ -92,10 +92,10 @@ def safety_margin(spread: Floats, error: Floats | float, validation: int) -> Flo
     """How far inside its limit to aim each constraint, so that validation usually says yes.
 
     `spread` is the deviation of one sample, and `error` that of the method's own estimate.
-    The margin is the half-width of the validation interval, plus two deviations of its
-    midpoint around the aim.
+    The margin is the half-width of the validation interval, plus three deviations of its
+    midpoint around the aim. Two would do but for skewed outputs, whose spread is underrated.
     """
     noisy = max(1, int(np.count_nonzero(spread)))
     standard_error = spread / np.sqrt(validation)
     half_width = special.stdtrit(validation - 1, 1 - 0.025 / noisy) * standard_error
-    return half_width + 2 * np.hypot(standard_error, error)
+    return half_width + 3 * np.hypot(standard_error, error)

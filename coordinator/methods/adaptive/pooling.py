@@ -21,7 +21,7 @@ class Model:
     levels: Floats
     level_errors: Floats
     level_spread: Floats
-    """The standard deviation of one call."""
+    """The standard deviation of one call, with no favour to rounds that happened to be quiet."""
     slopes: Floats
     slope_errors: Floats
     slope_noise: Floats
@@ -80,7 +80,7 @@ def pool(samples: list[Sample], here: Sample, metric: Floats, prices: Floats) ->
     return Model(
         here.center,
         *_levels(samples, here, slopes, bends),
-        np.sqrt(weights @ np.array([each.level_noise for each in samples])),
+        np.sqrt(np.mean([each.level_noise for each in used], axis=0)),
         slopes,
         np.sqrt(total("slope_noise", squared)),
         total("slope_noise", share),
