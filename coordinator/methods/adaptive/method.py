@@ -117,6 +117,7 @@ class Adaptive(Method):
         # Validation allows a constraint without noise no excess at all, so aim a little inside it.
         margins = 1e-8 * np.maximum(np.abs(here.center), trust.limits) @ np.abs(model.slopes[:, 1:])
         if self._task.safe:
+            margins += model.level_skew[1:]
             margins += safety_margin(spread, model.level_errors[1:], self._validation)
         for _ in range(2 if last and not spread.all() else 1):
             proposal = propose(

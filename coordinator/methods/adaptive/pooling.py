@@ -20,6 +20,8 @@ class Model:
     center: Floats
     levels: Floats
     level_errors: Floats
+    level_skew: Floats
+    """What the levels may lack, since rounds that miss a rare event look more precise."""
     level_spread: Floats
     """The standard deviation of one call, with no favour to rounds that happened to be quiet."""
     slopes: Floats
@@ -119,7 +121,7 @@ def _round_weights(samples: list[Sample], here: Sample, metric: Floats, prices: 
 
 def _levels(
     samples: list[Sample], here: Sample, slopes: Floats, bends: Floats
-) -> tuple[Floats, Floats]:
+) -> tuple[Floats, Floats, Floats]:
     """Each output has weights of its own, so one that is free of noise stays exact."""
     carried = [_carry(each, here, slopes, bends) for each in samples]
     values, variances, biases = (np.array(column) for column in zip(*carried, strict=True))
@@ -127,7 +129,10 @@ def _levels(
     gaps = values - values[own]
     biases = np.maximum(biases, np.abs(gaps) - 3 * np.sqrt(variances + variances[own]))
     weights = blend(variances, biases)
-    return values[own] + (weights * gaps).sum(axis=0), np.sqrt((weights**2 * variances).sum(axis=0))
+    shift = (weights * gaps).sum(axis=0)
+    even = np.array([each.count.sum() for each in samples])[:, None] * (weights > 0)
+    skew = np.maximum((even * gaps).sum(axis=0) / even.sum(axis=0) - shift, 0)
+    return values[own] + shift, np.sqrt((weights**2 * variances).sum(axis=0)), skew
 
 
 def _carry(
