@@ -22,9 +22,16 @@ def one(case, safe, seed):
     warnings.simplefilter("ignore", RunWarning)
     problem = CASES[case][0]()
     result = minimize(
-        problem.simulate, problem.start, Bounds(*problem.bounds), budget=CASES[case][1], rounds=None if safe else 12,
-        safe=safe, seed=seed, vectorized=True, workers=0,
-    )  # fmt: skip
+        problem.simulate,
+        problem.start,
+        Bounds(*problem.bounds),
+        budget=CASES[case][1],
+        rounds=None if safe else 12,
+        safe=safe,
+        seed=seed,
+        vectorized=True,
+        workers=0,
+    )
     truth = problem.mean(result.x[None])[0]
     low, high = np.vstack([result.fun_interval, result.constraint_intervals]).T
     covered, yes = (low - 1e-9 <= truth) & (truth <= high + 1e-9), result.feasible == "yes"
