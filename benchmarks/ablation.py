@@ -1,47 +1,60 @@
-"""Switch off each idea of `adaptive` in turn: python benchmarks/ablation.py [RUNS]"""
+"""Switch off each idea of `adaptive` in turn: python benchmarks/ablation.py [RUNS]
+
+Each problem runs at its own budget and at 25 (d + 1) calls.
+"""
 
 import importlib
+import itertools
 import sys
 import warnings
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
+from types import SimpleNamespace
 from unittest import mock
 
 import numpy as np
 from peers import ours
-from problems import PROBLEMS
+from problems import PROBLEMS, failing_edge
+
+from coordinator.methods.adaptive import settings
 
 NAMES = "stocking", "queues", "unseeded queues", "reliability", "ill-conditioned", "valley"
+MAKERS = {name: PROBLEMS[name] for name in NAMES} | {"failing edge": failing_edge}
+CASES = list(itertools.product(MAKERS, ("few", "many")))
 WITHOUT = {
-    "nothing": ("schedule", "ROUNDS", 25),
-    "pooling": ("pooling", "SLOPE_DOUBT", 1e6),
-    "secants": ("metric", "SECANTS", 0),
-    "the stabilizer": ("proposal", "STABILIZER", 0),
-    "caution about curvature": ("proposal", "CURVATURE_CAUTION", 0),
-    "partial restoration": ("proposal", "RESTORATION", 1),
-    "slowing before a bound": ("trust", "TOWARD_BOUND", 1),
-    "stepping back": ("method", "went_wrong", lambda *_: False),
-    "growing rounds": ("schedule", "GROWTH", 1),
+    "nothing": ("schedule", {}),
+    "mixed terms": ("model", {"TERMS_PER_CALL": 0}),
+    "heavy-tailed misfit": ("regression", {"PRIOR_SAMPLES": 1e9}),
+    "judging each step": ("acceptance", {"SIGNIFICANT": 1e9}),
+    "the stabilizer": ("inner_loop", {"STABILIZER": 0}),
+    "caution about curvature": ("inner_loop", {"CAUTION": 0}),
+    "reshaping the region": ("trust", {"RESHAPE": 0}),
+    "holding its size in noise": ("trust", {"HOLD": 0}),
+    "slowing before a bound": ("trust", {"TOWARD_BOUND": 1, "BESIDE_BOUND": 1e9}),
 }
+FLOOR = 1e-6
+"""Errors below this count as equal."""
 
 
-def mean_errors(idea, runs):
+def log_error(idea, case, seed):
     warnings.simplefilter("ignore")
-    module, name, value = WITHOUT[idea]
-    with mock.patch.object(
-        importlib.import_module(f"coordinator.methods.adaptive.{module}"), name, value
-    ):
-        return [
-            np.mean([ours(PROBLEMS[each](), seed)[0] for seed in range(runs)]) for each in NAMES
-        ]
+    (module, changes), problem = WITHOUT[idea], MAKERS[case[0]]()
+    if case[1] == "few":
+        problem = replace(problem, budget=25 * (len(problem.start) + 1))
+    module = importlib.import_module(f"coordinator.methods.adaptive.{module}")
+    with mock.patch.object(module, "settings", SimpleNamespace(**{**vars(settings), **changes})):
+        return np.log(max(ours(problem, seed)[0], FLOOR))
 
 
 if __name__ == "__main__":
     runs = int(sys.argv[1]) if sys.argv[1:] else 10
     with ProcessPoolExecutor() as pool:
-        errors = np.array(list(pool.map(mean_errors, WITHOUT, [runs] * len(WITHOUT))))
+        jobs = zip(*itertools.product(WITHOUT, CASES, range(runs)), strict=True)
+        logs = np.reshape(list(pool.map(log_error, *jobs)), (len(WITHOUT), len(CASES), runs))
     print("| Without | Error, geometric mean | At worst |\n|---|---|---|")
-    for idea, ratios in list(zip(WITHOUT, errors / errors[0], strict=True))[1:]:
+    for idea, each in list(zip(WITHOUT, (logs - logs[0]).mean(axis=2), strict=True))[1:]:
+        name, calls = CASES[each.argmax()]
         print(
-            f"| {idea} | {np.exp(np.log(ratios).mean()):.2f} x | "
-            f"{ratios.max():.1f} x, on {NAMES[ratios.argmax()]} |"
+            f"| {idea} | {np.exp(each.mean()):.2f} x | "
+            f"{np.exp(each.max()):.1f} x, on {name} with {calls} calls |"
         )

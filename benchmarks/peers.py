@@ -119,6 +119,29 @@ def cma_es(f):
             merit.update(search)
 
 
+def nomad(f):
+    import PyNomad
+
+    d, m = len(f.start), len(f(f.start)) - 1
+
+    def evaluate(block):
+        points = [block.get_x(k) for k in range(block.size())]
+        try:
+            rows = f.many(np.array([[x.get_coord(i) for i in range(d)] for x in points]))
+        except Spent:
+            return [False] * len(points)
+        for x, row in zip(points, rows, strict=True):
+            x.setBBO(" ".join(map(str, row)).encode())
+        return [True] * len(points)
+
+    settings = [
+        f"BB_OUTPUT_TYPE OBJ{' PB' * m}", f"MAX_BB_EVAL {f.problem.budget // len(f.seeds)}",
+        f"BB_MAX_BLOCK_SIZE {2 * d}", "DISPLAY_DEGREE 0",
+    ]  # fmt: skip
+    found = PyNomad.optimize(evaluate, f.start.tolist(), [0.0] * d, [1.0] * d, settings)
+    f.keep(found["x_single_best"] or f.start)
+
+
 def peer(solver, *arguments):
     def run(problem, seed, evaluations):
         f = SampleMean(

@@ -151,6 +151,42 @@ def valley():
     )
 
 
+def busy_seasons():
+    """Two stocks under a limit on the mean shortage, which comes from one season in twenty."""
+    cost, busy = np.array([0.01, 0.015]), 0.05
+
+    def outputs(x, shortage):
+        return np.column_stack([x @ cost, shortage.sum(1) / 5 - 1])
+
+    def short(x, demand, spread):
+        z = (x - demand) / spread
+        return spread * (np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi) - z * special.ndtr(-z))
+
+    def simulate(x, seeds):
+        z = normals(seeds, 3)
+        demand = np.where(z[:, 2:] < special.ndtri(busy), 200 + 30 * z[:, :2], 100 + 15 * z[:, :2])
+        return outputs(x, np.maximum(demand - x, 0))
+
+    return Problem(
+        simulate,
+        lambda x: outputs(x, (1 - busy) * short(x, 100, 15) + busy * short(x, 200, 30)),
+        np.full(2, 250.0), (0, 400), 1000, np.full(2, 150.0),
+    )  # fmt: skip
+
+
+def failing_edge():
+    """A bowl whose bottom lies where calls fail. The mean there is taken as the start's."""
+
+    def mean(x):
+        return np.where(x.sum(1) <= 1, ((x - 2) ** 2).sum(1), 30)[:, None]
+
+    def simulate(x, seeds):
+        noise = 0.1 * (normals(seeds, 3) * x).sum(1, keepdims=True)
+        return np.where(x.sum(1, keepdims=True) <= 1, mean(x) + noise, np.nan)
+
+    return Problem(simulate, mean, np.array([-3.0, 1, 0]), (-5, 5), 2000, np.zeros(3), 25 / 3)
+
+
 PROBLEMS = {
     "smooth": lambda: paper("smooth", 28_064),
     "cusp": lambda: paper("cusp", 6824),

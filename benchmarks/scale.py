@@ -72,8 +72,8 @@ def alone(*arguments):
 
 
 if __name__ == "__main__":
-    for method, queries in (("sliding", 4 / 7), ("adaptive", 1.28 / 2.28)):
-        small = 2000 if method == "sliding" else 3400  # adaptive's least round is 3,253 calls
+    for method, queries in (("sliding", 4 / 7), ("adaptive", 1)):
+        small = 2000 if method == "sliding" else 2100  # adaptive's first round needs 2,034 calls
         peak, seconds = alone(method, 20_000, 24 if method == "adaptive" else 5)
         payload = 8 * 20_000 * (queries * D + M + 1)
         times = [alone(method, calls, 5)[1] for calls in (small, 10 * small)]

@@ -21,7 +21,7 @@ class Bank:
 
 
 class Banks:
-    """All values of a round. A failed call is a row of NaN, and never leaves this class."""
+    """All values of a round. A failed call is a row of NaN, which `take` leaves out."""
 
     def __init__(self, batch: QueryBatch, values: Floats) -> None:
         self.batch = batch
@@ -36,6 +36,11 @@ class Banks:
     def release(self) -> None:
         """Free the arrays, so that two large rounds are never held at once."""
         del self.batch, self._values
+
+    def take_all(self) -> Floats:
+        """Consume the whole round, a row for each call."""
+        self._taken[:] = True
+        return self._values
 
     def take(self, start: int, stop: int) -> Bank:
         """Consume queries `start` to `stop`, all pairs or all singles.

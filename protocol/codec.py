@@ -24,7 +24,10 @@ def _array_as_map(value: Any) -> Any:
         return value.item()
     if not isinstance(value, np.ndarray):
         raise TypeError(f"cannot encode {type(value).__name__}")
-    array = np.ascontiguousarray(value, FLOAT if value.dtype.kind == "f" else INT)
+    dtype = FLOAT if value.dtype.kind == "f" else INT
+    if value.size and not any(value.strides) and not any(value.flat[:1].tobytes()):
+        value = np.zeros(value.shape, dtype)  # Unlike a copy, fresh zeros take up no memory.
+    array = np.ascontiguousarray(value, dtype)
     return {"dtype": array.dtype.str, "shape": value.shape, "data": array.reshape(-1).data}
 
 

@@ -43,7 +43,8 @@ class Execution:
     """An HTTP oracle to use in place of the problem's own simulator."""
     timeout: float | None = None
     retries: int = 2
-    max_failure_rate: float = 0.25
+    max_failure_rate: float | None = None
+    """None leaves it to the method."""
     duplicate_stragglers: bool = True
     cpus_per_worker: float | None = None
     gpus_per_worker: float = 0.0

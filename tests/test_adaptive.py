@@ -229,7 +229,7 @@ def test_a_least_batch_size():
         ({"x0": []}, "x0 must be a vector that is not empty"),
         ({"x0": [0, np.nan]}, "must be finite"),
         ({"bounds": [(0, 1)] * 3}, "bounds must be 2 pairs"),
-        ({"budget": 20}, "the least budget is 36"),
+        ({"budget": 20}, "the least budget is 21"),
         ({"rounds": 1}, "at least 2"),
         ({"method": "slidng"}, "did you mean 'sliding'"),
         ({"method": "sliding"}, "options.radius is required"),
@@ -246,4 +246,4 @@ def test_bad_input_is_refused_before_any_call(changes, cause):
 
 
 def test_the_least_budget_is_enough():
-    assert solve(budget=36).nfev == 36
+    assert solve(budget=21).nfev == 21

@@ -53,7 +53,7 @@ def test_what_the_simulator_prints_stays_out_of_the_json(tmp_path):
 
 def test_a_wrong_file_gives_one_line_and_leaves_nothing(tmp_path):
     failed = zoslide("run", write_problem(tmp_path), "--budget=5", status=2, cwd=tmp_path)
-    assert re.fullmatch(r"error: .*the least budget is 36\n", failed.stderr)
+    assert re.fullmatch(r"error: .*the least budget is 21\n", failed.stderr)
     assert not (tmp_path / "runs").exists()
 
 

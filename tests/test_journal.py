@@ -2,6 +2,7 @@ import contextlib
 import csv
 import json
 import shutil
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -17,7 +18,8 @@ from coordinator import (
     resume,
 )
 from coordinator.journal import History, Journal
-from coordinator.methods.adaptive import trust
+from coordinator.methods.adaptive import settings
+from coordinator.methods.adaptive.knowledge import Knowledge
 from coordinator.report import render_report
 
 SAMPLE = ROOT / "tests/fixtures/journal-1"
@@ -94,13 +96,13 @@ def test_more_budget_builds_on_the_finished_run(tmp_path):
     assert more.round_seconds[: first.n_seq].tolist() == first.round_seconds.tolist()
     np.testing.assert_allclose(more.x, [1.5, 0.5], atol=0.012)
     assert bits(resume(tmp_path, bowl)) == bits(more)
-    with pytest.raises(ProblemError, match="least budget is 3036"):
+    with pytest.raises(ProblemError, match="least budget is 3021"):
         resume(tmp_path, bowl, budget=3001)
 
 
 def test_a_callback_stops_with_an_answer_and_the_rest_can_be_spent_later(tmp_path):
     early = run(tmp_path, callback=lambda state: state.n_seq == 3)
-    assert (early.n_seq, early.success, early.n_validation) == (3, False, 40)
+    assert (early.n_seq, early.success, early.n_validation) == (3, False, 20)
     rest = resume(tmp_path, bowl)
     assert rest.success and rest.nfev <= 400 and 3 < rest.n_seq <= 8
 
@@ -108,7 +110,7 @@ def test_a_callback_stops_with_an_answer_and_the_rest_can_be_spent_later(tmp_pat
 def test_a_replay_that_asks_for_other_points_goes_on_from_the_last_iterate(tmp_path, monkeypatch):
     interrupted(tmp_path, after=5)
     last = History.read(tmp_path).steps[-1]["x"]
-    monkeypatch.setattr(trust, "FIRST_LIMIT", 0.05)
+    monkeypatch.setattr(settings, "FIRST_REACH", 0.05)
     with pytest.warns(RunWarning, match="other points"):
         result = resume(tmp_path, bowl)
     assert History.read(tmp_path).load(5)[0].centers[0].tolist() == last
@@ -149,3 +151,16 @@ def test_the_stored_sample_of_format_1_opens_whole_and_goes_on(tmp_path):
     np.testing.assert_allclose(
         resume(folder, bowl, budget=2000, workers=0).x, [1.5, 0.5], atol=0.03
     )
+
+
+def test_a_stored_run_left_half_done_goes_on_and_its_calls_are_learned_from(tmp_path):
+    folder = shutil.copytree(SAMPLE.with_name("journal-1-unfinished"), tmp_path / "run")
+    before, last = load_calls(folder), History.read(folder).steps[-1]["x"]
+    with mock.patch.object(Knowledge, "add", autospec=True, side_effect=Knowledge.add) as add:
+        result = resume(folder, bowl, workers=0)
+    learned = sum(len(call.args[2]) for call in add.call_args_list)
+    assert learned == result.n_orc == 400 - result.n_validation
+    assert load_calls(folder)["x"][: len(before["x"])].tolist() == before["x"].tolist()
+    assert History.read(folder).load(4)[0].centers[0].tolist() == last
+    np.testing.assert_allclose(result.x, [1.5, 0.5], atol=0.04)
+    assert bits(resume(folder, bowl, workers=0)) == bits(result)

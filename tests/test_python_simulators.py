@@ -21,6 +21,13 @@ CLEAN = bits(minimize(bowl, **BOWL, workers=0))
 LATE_SEED = int(SeedStream(0).take(100)[-1])
 
 
+def calls_with(wanted):
+    seeds = []
+    minimize(lambda x, seed: seeds.append(seed) or bowl(x, seed), **BOWL, workers=0)
+    assert wanted in seeds
+    return seeds.count(wanted)
+
+
 def once(folder, mishap):
     """The bowl, with one mishap in the middle of the run."""
 
@@ -86,7 +93,7 @@ def test_a_call_that_always_kills_its_worker_is_isolated(threads):
 
     result = minimize(deadly, **BOWL, workers=2, threads=threads, retries=0)
     assert bits(result) == bits(minimize(dropped, **BOWL, workers=0))
-    assert result.failed_calls in (2, 3) and "crashed" in result.message
+    assert result.failed_calls == calls_with(LATE_SEED) and "crashed" in result.message
 
 
 @BACKENDS
@@ -125,8 +132,11 @@ def test_one_seed_in_twenty_is_dropped_counted_and_reported(bad, method, tmp_pat
 
 
 def test_a_region_that_fails_is_named():
+    def simulate(x, seed):
+        return bowl(x, seed) if x[0] < 1 else np.nan
+
     with pytest.raises(SimulatorError, match=r"x\[0\] (>=|in \[)\s?[12]\."):
-        minimize(lambda x, seed: bowl(x, seed) if x[0] < 1 else np.nan, **BOWL, workers=0)
+        minimize(simulate, **BOWL, workers=0, max_failure_rate=0.25)
 
 
 @BACKENDS
@@ -178,7 +188,7 @@ def test_a_vectorized_failure_is_narrowed_to_its_call():
         assert LATE_SEED not in seeds
         return list(map(bowl, points, seeds))
 
-    assert minimize(rows, **BOWL, workers=0, vectorized=True).failed_calls in (2, 3)
+    assert minimize(rows, **BOWL, workers=0, vectorized=True).failed_calls == calls_with(LATE_SEED)
 
 
 @BACKENDS

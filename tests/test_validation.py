@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from coordinator.run.validation import Ranges, validate
+from coordinator.run.validation import Seen, validate
+from protocol import QueryBatch
 
 DRAWS = {
     "independent": lambda rng, n: rng.normal(size=(n, 4)),
@@ -12,8 +13,10 @@ DRAWS = {
 
 
 def validated(values, earlier=None):
-    seen = Ranges()
-    seen.add(values if earlier is None else np.vstack([earlier, values]))
+    seen = Seen()
+    if earlier is not None:
+        seen.add_round(QueryBatch.at(np.zeros((1, 1)), np.arange(len(earlier))), np.array(earlier))
+    seen.ranges.add(values)
     return validate(values, seen)
 
 
@@ -33,3 +36,11 @@ def test_a_rare_event_that_never_came_up_is_not_ruled_out():
     never = np.tile([0.0, -0.01], (30, 1))
     assert validated(never).feasible == "yes"
     assert validated(never, earlier=[[0.0, 0.99]]).feasible == "undecided"
+    busy_season = [[0.0, -0.01], [0.0, -0.009], [0.0, -0.011], [0.0, 0.5]]
+    assert (
+        validated(
+            never + [0, 1e-3] * DRAWS["independent"](np.random.default_rng(0), 30)[:, :2],
+            busy_season,
+        ).feasible
+        == "undecided"
+    )

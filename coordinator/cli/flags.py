@@ -17,6 +17,7 @@ Address = Annotated[str | None, Option(help="Join this Ray cluster.")]
 OracleUrl = Annotated[str | None, Option(metavar="URL", help="Send the calls to this HTTP oracle.")]
 Budget = Annotated[int | None, Option(help="The most calls, in all.")]
 Rounds = Annotated[int | None, Option(help="The most rounds, in all.")]
+Wave = Annotated[int | None, Option(help="How many calls can run at once. Rounds are multiples.")]
 
 Host = Annotated[str, Option(help="The address to bind. Beyond loopback, set ZOSLIDE_TOKEN.")]
 Port = Annotated[int, Option(help="0 picks a free one.")]

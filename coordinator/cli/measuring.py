@@ -1,6 +1,7 @@
 """The commands that measure a simulator before a run."""
 
 import itertools
+import math
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -8,7 +9,7 @@ from typer import Argument, Exit, Option
 
 from coordinator.cli import flags
 from coordinator.cli.terminal import duration, paragraph, progress, stdout_to_stderr, table
-from coordinator.measure.check import check_problem
+from coordinator.measure.check import CALLS, check_problem
 from coordinator.measure.latency import measure_latency, remote_problem
 from coordinator.problem.file import load_problem
 from coordinator.problem.settings import adjust
@@ -20,7 +21,7 @@ _SEEDS = {
     True: "Seeds are honoured: the same seed gave the same values.",
     False: "Seeds are ignored: the same seed gave other values. A run still works, but needs "
     "far more calls than if every random number came from the seed.",
-    None: "No noise showed at the start, so it is not known whether seeds are honoured.",
+    None: "These calls showed no noise, so it is not known whether seeds are honoured.",
 }
 
 
@@ -30,17 +31,27 @@ def check(
     threads: flags.Threads = None,
     address: flags.Address = None,
     oracle: flags.OracleUrl = None,
+    calls: Annotated[int, Option(min=1, help="How many calls to spend.")] = CALLS,
+    budget: flags.Budget = None,
+    wave: flags.Wave = None,
     json: flags.Json = False,
 ) -> None:
     """Try the simulator with a few calls before the budget is spent."""
     problem, execution = load_problem(file)
     execution = adjust(execution, workers=workers, threads=threads, address=address, oracle=oracle)
     with stdout_to_stderr():
-        found = check_problem(problem, execution)
+        found = check_problem(problem.with_search(budget=budget, wave=wave), execution, calls)
     if json:
         print(to_json(found), end="")
     else:
-        rows = [(o["name"], f"{o['mean']:.6g}", f"{o['noise']:.3g}") for o in found["outputs"]]
+        rows = [
+            (
+                o["name"],
+                f"{o['mean']:.6g}",
+                "unknown" if o["noise"] is None else f"{o['noise']:.3g}",
+            )
+            for o in found["outputs"]
+        ]
         table(["output", "mean at the start", "noise of one call"], rows)
         run = found["run"]
         paragraph(
@@ -50,6 +61,16 @@ def check(
             f"The run would make up to {run['calls']:,} calls in {run['rounds']} rounds, and take "
             f"about {duration(run['seconds'])} on {found['slots']} slots."
         )
+        if slots := found["suggested_wave"]:
+            paragraph(
+                f"Set wave = {slots} under [run] to keep every slot busy. The run then takes at "
+                f"most {math.ceil(run['calls'] / slots):,} waves of calls. As it stands, it takes "
+                f"{run['waves']:,}."
+            )
+        elif found["slots"] == 1 and not (wave or problem.search.wave):
+            paragraph("If several calls can run at once, set wave under [run] to their number.")
+        for warning in found["warnings"]:
+            paragraph(f"Warning: {warning}")
         if failures := found["failures"]:
             paragraph(f"{len(failures)} of {found['calls']} calls failed, the first {failures[0]}")
     if found["failures"]:

@@ -32,6 +32,7 @@ def run(
     oracle: flags.OracleUrl = None,
     budget: flags.Budget = None,
     rounds: flags.Rounds = None,
+    wave: flags.Wave = None,
     seed: Annotated[int | None, Option(help="The master seed.")] = None,
     method: Annotated[str | None, Option(help="Default: adaptive.")] = None,
     safe: Annotated[bool | None, Option("--safe/--no-safe", help="Aim inside the limits.")] = None,
@@ -39,7 +40,9 @@ def run(
 ) -> None:
     """Solve a problem file."""
     problem, execution = load_problem(file)
-    problem = problem.with_search(budget=budget, rounds=rounds, seed=seed, method=method, safe=safe)
+    problem = problem.with_search(
+        budget=budget, rounds=rounds, wave=wave, seed=seed, method=method, safe=safe
+    )
     execution = adjust(execution, workers=workers, threads=threads, address=address, oracle=oracle)
     begin(problem, execution, file, out, json)
 
@@ -131,6 +134,8 @@ def _print_result(result: dict[str, Any], problem: Problem, folder: Path) -> Non
     ]
     table(["output", "mean", "95% interval", "holds", "price"], rows)
     paragraph(result["verdict"])
+    if why := result.get("ending", "").partition(". ")[2]:
+        paragraph(why)
     seconds = duration(sum(result["round_seconds"]))
     paragraph(
         f"{result['n_seq']} rounds of {result['n_orc']:,} calls in all took {seconds}, and "

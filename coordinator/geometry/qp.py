@@ -1,11 +1,16 @@
 """Convex quadratic programs, by PIQP's primal-dual interior-point method."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import piqp
+from scipy import sparse
 
 from protocol import Floats
+
+LARGE = 200
+"""Past this many variables, a diagonal Hessian is solved faster as a sparse one."""
 
 
 @dataclass(frozen=True)
@@ -28,16 +33,18 @@ def solve_qp(
     low, high = row_range
     equal = low == high
     ranged = ~equal & (np.isfinite(low) | np.isfinite(high))
-    solver = piqp.DenseSolver()
+    diagonal = len(hessian) > LARGE and np.count_nonzero(hessian) <= len(hessian)
+    solver = piqp.SparseSolver() if diagonal else piqp.DenseSolver()
+    matrix: Any = sparse.csc_matrix if diagonal else np.asfortranarray
     solver.settings.eps_abs = solver.settings.eps_duality_gap_abs = 1e-10
     solver.settings.eps_rel = solver.settings.eps_duality_gap_rel = 1e-10
     solver.settings.max_iter = 80
     solver.setup(
-        np.asfortranarray(hessian),
+        matrix(hessian),
         gradient,
-        np.asfortranarray(rows[equal]),
+        matrix(rows[equal]),
         low[equal],
-        np.asfortranarray(rows[ranged]),
+        matrix(rows[ranged]),
         low[ranged],
         high[ranged],
         *box,

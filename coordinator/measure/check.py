@@ -1,5 +1,7 @@
 """Try a simulator with a few calls."""
 
+import contextlib
+import math
 from typing import Any
 
 import numpy as np
@@ -8,30 +10,34 @@ from coordinator.backend import adopt_remote_goal, open_oracle
 from coordinator.measure.latency import full_capacity
 from coordinator.measure.prediction import Machine
 from coordinator.measure.sample import first_center, timed_round
-from coordinator.methods.adaptive.probes import same_sample
+from coordinator.methods import METHODS
+from coordinator.methods.base import BudgetTooSmall, same_sample
 from coordinator.methods.seeds import SeedStream
 from coordinator.problem import Problem
 from coordinator.run.budget import planned_sizes
 from protocol import Execution
 from protocol.errors import describe_call
 
-FRESH, REPEATED = 8, 3
+CALLS, MOST_REPEATED = 11, 3
+FEW_ROUNDS = 10
+"""A search with fewer rounds than this seldom finds the scales and the optimum too."""
 
 
-def check_problem(problem: Problem, execution: Execution) -> dict[str, Any]:
+def check_problem(problem: Problem, execution: Execution, calls: int = CALLS) -> dict[str, Any]:
     sizes, point = planned_sizes(problem), first_center(problem)
     problem = adopt_remote_goal(problem, execution)
-    fresh = SeedStream(problem.search.seed).take(FRESH)
-    seeds = np.append(fresh, fresh[:REPEATED])
+    repeated = min(MOST_REPEATED, (calls + 1) // 3)
+    fresh = calls - repeated
+    seeds = np.resize(SeedStream(problem.search.seed).take(fresh), calls)
     with open_oracle(problem.simulator, execution) as oracle:
         oracle.info()
         sample = timed_round(oracle, point, seeds)
         slots = (execution.workers or 0) * execution.threads or full_capacity(oracle, None)
     values = problem.in_own_units(problem.standard(sample.values))
     good = np.isfinite(values[:, 0])
-    rows = values[:FRESH][good[:FRESH]] if good[:FRESH].any() else values[good]
-    both = good[:REPEATED] & good[FRESH:]
-    repeats = same_sample(values[:REPEATED][both], values[FRESH:][both], rows)
+    rows = values[:fresh][good[:fresh]] if good[:fresh].any() else values[good]
+    both = good[:repeated] & good[fresh:]
+    repeats = same_sample(values[:repeated][both], values[fresh:][both], rows)
     noisy = np.ptp(rows, axis=0) > 0
     noise = np.where(noisy, rows.std(axis=0, ddof=min(1, len(rows) - 1)), 0.0)
     # A slot's first call pays for imports and caches, so the slowest calls are left out.
@@ -42,7 +48,7 @@ def check_problem(problem: Problem, execution: Execution) -> dict[str, Any]:
     return {
         "calls": len(seeds),
         "outputs": [
-            {"name": name, "mean": float(mean), "noise": float(spread)}
+            {"name": name, "mean": float(mean), "noise": float(spread) if len(rows) > 1 else None}
             for name, mean, spread in zip(
                 problem.labels(len(noise)), rows.mean(axis=0), noise, strict=True
             )
@@ -56,6 +62,27 @@ def check_problem(problem: Problem, execution: Execution) -> dict[str, Any]:
         "run": {
             "rounds": len(sizes),
             "calls": sum(sizes),
+            "waves": sum(math.ceil(size / slots) for size in sizes),
             "seconds": machine.run_seconds(sizes, slots),
         },
+        **_advice(problem, sizes, slots),
     }
+
+
+def _advice(problem: Problem, sizes: list[int], slots: int) -> dict[str, Any]:
+    """A wave that keeps the slots full, and a warning if the budget is too small to do much."""
+    search, d, rounds = problem.search, len(problem.region.free), len(sizes) - 1
+    if not (d and METHODS[search.method].takes_waves):
+        return {"suggested_wave": None, "warnings": []}
+    wave = None
+    if not search.wave and 1 < slots <= max(sizes):
+        with contextlib.suppress(BudgetTooSmall):
+            planned_sizes(problem.with_search(wave=slots))
+            wave = slots
+    warning = (
+        f"A budget of {sum(sizes):,} pays for only {rounds} rounds of search in {d} variables, "
+        f"which is too small to do much. Give it about {25 * max(d + 1, search.wave or 0):,} "
+        "calls, or hold some variables fixed."
+    )
+    few = rounds < min(FEW_ROUNDS, (search.rounds or math.inf) - 1)
+    return {"suggested_wave": wave, "warnings": [warning] * few}

@@ -22,4 +22,8 @@ METHODS: dict[str, type[Method]] = {
 def build_method(name: str, options: dict[str, object], task: Task) -> Method:
     if name not in METHODS:
         raise ProblemError(f"unknown method {name!r}; {suggest(name, METHODS)}")
+    if task.wave and not METHODS[name].takes_waves:
+        raise ProblemError(
+            f"wave does not go with {name}, whose options fix the size of its rounds"
+        )
     return METHODS[name](task, METHODS[name].Options.checked(options, "options"))

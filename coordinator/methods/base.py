@@ -11,7 +11,7 @@ from scipy import special
 from coordinator.geometry import Region
 from coordinator.methods.seeds import SeedStream
 from coordinator.tables import Table
-from protocol import Banks, Floats, ProblemError, QueryBatch
+from protocol import Banks, Floats, Ints, ProblemError, QueryBatch
 
 Rounds = Generator[QueryBatch, Banks, None]
 
@@ -42,6 +42,9 @@ class Task:
     safe: bool = False
     validation_calls: int | None = None
     """The size of the validation round, if the user chose it."""
+    wave: int | None = None
+    """How many calls can run at once, if rounds are to be multiples of that."""
+    names: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -65,7 +68,7 @@ class Method(ABC):
     """A method keeps its state between runs, so that a finished one can be given more budget."""
 
     Options: ClassVar[type[Table]]
-    rounds_include_validation = False
+    rounds_include_validation = steers_around_failures = takes_waves = False
     repeatable: bool | None = None
     """Whether the simulator honours its seed, if the method found out."""
 
@@ -86,6 +89,28 @@ class Method(ABC):
     @abstractmethod
     def unsettled(self) -> str | None:
         """What would help, if the answer was still moving."""
+
+    def workspace(self) -> int:
+        """About how many numbers the method holds beside a round's own."""
+        return 0
+
+    def findings(self) -> list[str]:
+        """What else the search showed that bears on trusting the answer."""
+        return []
+
+    def recall(self, batch: QueryBatch, calls: Ints, values: Floats) -> None:  # noqa: B027
+        """Learn from a round that this method did not ask for, if it can."""
+
+    def proven(self, batch: QueryBatch) -> np.ndarray:
+        """Which calls are at a point that has worked, if the method steers around failures."""
+        return np.ones(batch.size, bool)
+
+
+def same_sample(first: Floats, second: Floats, others: Floats) -> bool:
+    """Equal but for rounding, which in vectorized code can depend on a row's position."""
+    return bool(
+        np.all(np.abs(first - second) <= 1e-13 * np.abs(first) + 1e-7 * np.ptp(others, axis=0))
+    )
 
 
 def safety_margin(spread: Floats, error: Floats | float, validation: int) -> Floats:

@@ -10,6 +10,9 @@ from coordinator.methods import METHODS
 from coordinator.problem.settings import SearchSettings
 from protocol import Floats, Goal, ProblemError, SimulatorSpec
 
+ROUNDING = 1e-12
+"""A start this near its bounds, as 0.1 + 0.2 is to 0.3, is moved onto them."""
+
 
 @dataclass(frozen=True, eq=False)
 class Problem:
@@ -30,8 +33,11 @@ class Problem:
                 raise ProblemError(f"{name}: lower bound {low:g} is not below upper bound {high:g}")
             if not np.isfinite(x):
                 raise ProblemError(f"{name}: the start must be finite, not {x}")
-            if not low <= x <= high:
-                raise ProblemError(f"{name}: start {x:g} is outside its bounds [{low:g}, {high:g}]")
+            if max(low - x, x - high) > ROUNDING * max(abs(x), min(high / 2 - low / 2, 1.0)):
+                raise ProblemError(
+                    f"{name}: start {x:.15g} is outside its bounds [{low:.15g}, {high:.15g}]"
+                )
+        object.__setattr__(self, "start", np.clip(self.start, region.lower, region.upper))
         if region.domain:
             region.domain.check(region.lower, region.upper)
 

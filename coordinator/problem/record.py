@@ -49,7 +49,9 @@ def from_record(record: Record) -> Problem:
         np.array(record["start"]),
         region,
         record["goal"] and Goal.from_record(record["goal"]),
-        SearchSettings(**{key: record[key] for key in SearchSettings.model_fields}),
+        SearchSettings(
+            **{key: record[key] for key in SearchSettings.model_fields if key in record}
+        ),
         record["title"],
     )
 
@@ -60,6 +62,7 @@ def differences(stored: Record, current: Record) -> list[str]:
     def essence(record: Record) -> Record:
         names = {key: record["simulator"][key] for key in ("variables", "outputs")}
         free = ("title", "simulator", "budget", "rounds")
+        record = {**SearchSettings().model_dump(), **record}  # An older one may lack a setting.
         return {**names, **{key: value for key, value in record.items() if key not in free}}
 
     before, now = essence(stored), essence(current)

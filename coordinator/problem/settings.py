@@ -16,6 +16,7 @@ class SearchSettings(Table):
     options: dict[str, Any] = Field(default_factory=dict)
     budget: Whole | None = None
     rounds: Count | None = None
+    wave: Count | None = None
     seed: Whole = 0
     safe: bool = False
     validation_calls: Annotated[Count, Field(ge=2)] | None = None

@@ -19,6 +19,7 @@ from coordinator.methods.base import (
 )
 from coordinator.methods.seeds import SeedStream
 from coordinator.problem import Problem
+from coordinator.run.memory import check_memory
 from protocol import Floats, ProblemError
 
 
@@ -34,7 +35,8 @@ def new_method(
     if not len(problem.region.free):
         return None
     rng = np.random.default_rng([search.seed, 1, first_round])
-    task = Task(start, problem.region, seeds, rng, publish, search.safe, search.validation_calls)
+    choices = search.safe, search.validation_calls, search.wave, problem.names
+    task = Task(start, problem.region, seeds, rng, publish, *choices)
     return build_method(search.method, search.options, task)
 
 
@@ -53,7 +55,9 @@ def planned_sizes(problem: Problem) -> list[int]:
     """The calls of each round, validation last. Raises whatever would refuse the run."""
     method = new_method(problem, problem.start, SeedStream(problem.search.seed))
     allowance = _allot(problem, method, problem.search.budget, problem.search.rounds)
-    return [*(method.round_sizes(allowance) if method else ()), allowance.validation]
+    sizes = [*(method.round_sizes(allowance) if method else ()), allowance.validation]
+    check_memory(max(sizes), len(problem.start), method.workspace() if method else 0)
+    return sizes
 
 
 def asks_for_more(problem: Problem, history: History) -> bool:

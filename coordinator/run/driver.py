@@ -18,7 +18,7 @@ from coordinator.run.budget import asks_for_more, new_method, next_leg
 from coordinator.run.result import compose
 from coordinator.run.rounds import Diverged, RoundSource
 from coordinator.run.timing import complete
-from coordinator.run.validation import Ranges, round_levels, validate
+from coordinator.run.validation import Seen, round_levels, validate
 from protocol import Banks, Floats, JournalError, QueryBatch
 
 Callback = Callable[[OptimizeResult], Any]
@@ -42,7 +42,6 @@ class Driver:
     ) -> None:
         self._problem, self._journal, self._history = problem, journal, journal.history
         self._source, self._callback = source, callback
-        self._seen = Ranges()
 
     def run(self) -> dict[str, Any]:
         """Finish the stored legs, then spend what the problem allows beyond them."""
@@ -79,7 +78,16 @@ class Driver:
         used = self._history.rounds[first_round - 1].seeds_used if first_round else 0
         self._seeds = SeedStream(self._problem.search.seed, used)
         self._method = new_method(self._problem, start, self._seeds, first_round, self._publish)
-        self._x, self._source.position = start, first_round
+        self._x, self._source.position, self._seen = start, first_round, Seen()
+
+    def _recall(self, rounds: int) -> None:
+        """Show a new method the calls that were stored before it began."""
+        for index, stored in enumerate(self._history.rounds[:rounds]):
+            if stored.answered and not stored.validation and self._method:
+                batch, calls, values = self._source.stored(index)
+                self._seen.ranges.add(values)
+                with _blas().limit(limits=1):
+                    self._method.recall(batch, calls, values)
 
     def _publish(self, iterate: Iterate) -> None:
         self._banks.release()
@@ -90,6 +98,7 @@ class Driver:
         leg, later = history.legs[index], history.legs[index + 1 :]
         if leg.start:
             self._begin(np.array(leg.start), leg.first_round)
+            self._recall(leg.first_round)
         source.stop = later[0].first_round if later else None
         allowance, method = Allowance(**leg.allowance), self._method
         if method and allowance.rounds:
@@ -110,8 +119,14 @@ class Driver:
             self._journal.write("result", result=result)
 
     def _answer(self, batch: QueryBatch, validation: bool) -> Floats:
-        values = self._source.answer(batch, validation, self._seeds.used)
-        self._seen.add(values)
+        method, proven = self._method, None
+        if method and method.steers_around_failures:
+            proven = np.ones(batch.size, bool) if validation else method.proven(batch)
+        values = self._source.answer(batch, validation, self._seeds.used, proven)
+        if validation:
+            self._seen.ranges.add(values)
+        else:
+            self._seen.add_round(batch, values)
         return values
 
     def _search(self, method: Method, allowance: Allowance) -> None:

@@ -1,20 +1,62 @@
 """When failed calls should stop a run, and what to say then."""
 
+import itertools
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from coordinator.journal import StoredRound
 from protocol import Failure, QueryBatch, SimulatorError
 from protocol.errors import describe_call
 
+USUAL_RATE = 0.25
+DOUBT = 1e-3
+"""The chance that a round stops a simulator that fails at just the usual rate where it can work."""
 WINDOW = 100
 """Smaller rounds are judged together with those before them."""
 LEAST_SAMPLE = 20
 
 
-def tolerated(rounds: Sequence[StoredRound], rate: float) -> int:
-    """How many calls of the last round may fail. It does not depend on the order of arrival."""
+@dataclass(frozen=True)
+class Tolerance:
+    """How many of a round's `judged` calls may fail. It does not depend on the order of arrival."""
+
+    judged: np.ndarray
+    allowed: int
+    reason: str
+
+    def is_exceeded(self, failures: Sequence[Failure]) -> bool:
+        return (
+            len(failures) > self.allowed
+            and self.judged[[f.call for f in failures]].sum() > self.allowed
+        )
+
+
+def tolerance(
+    rounds: Sequence[StoredRound], batch: QueryBatch, rate: float | None, proven: np.ndarray | None
+) -> Tolerance:
+    """For the last round. `proven` marks the calls that should work, if the method may explore."""
+    if rate is not None or proven is None:
+        rate = USUAL_RATE if rate is None else rate
+        return Tolerance(
+            np.ones(batch.size, bool), _within(rounds, rate), f"past max_failure_rate = {rate:g}"
+        )
+    judged, earlier = np.zeros(batch.size, bool), rounds[:-1]
+    if not proven.any():
+        judged[:LEAST_SAMPLE] = True
+        return Tolerance(judged, int(judged.sum()) - 1, "and nothing works near the start")
+    calls = np.flatnonzero(proven)
+    judged[calls[np.unique(batch.seeds_of(calls), return_index=True)[1]]] = True
+    lost = sum(1 for _ in itertools.takewhile(lambda each: not each.answered, reversed(earlier)))
+    trials = int(judged.sum()) + lost
+    allowed = np.count_nonzero(special.bdtrc(np.arange(trials), trials, USUAL_RATE) > DOUBT)
+    reason = "also where it had worked before. If that is to be expected, set max_failure_rate"
+    return Tolerance(judged, max(0, int(allowed) - lost), reason)
+
+
+def _within(rounds: Sequence[StoredRound], rate: float) -> int:
     *earlier, last = rounds[-WINDOW:]
     calls, failed = last.size, 0
     for stored in reversed(earlier):
@@ -30,13 +72,13 @@ def too_many(
     failures: Sequence[Failure],
     succeeded: np.ndarray,
     names: Sequence[str],
-    rate: float,
+    reason: str,
 ) -> SimulatorError:
     calls = np.array([failure.call for failure in failures[:1000]])
     points, seeds = batch.points_of(calls), batch.seeds_of(calls)
     return SimulatorError(
-        f"the simulator failed in {len(failures)} of this round's {batch.size} calls, past "
-        f"max_failure_rate = {rate:g}. {_where(points, batch.points_of(succeeded[:1000]), names)} "
+        f"the simulator failed in {len(failures)} of this round's {batch.size} calls, {reason}. "
+        f"{_where(points, batch.points_of(succeeded[:1000]), names)} "
         f"The first was at {describe_call(points[0], seeds[0])}:\n{failures[0].message}"
     )
 

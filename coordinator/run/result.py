@@ -13,6 +13,10 @@ from coordinator.run.validation import Validation
 from protocol import Floats
 
 _ARRAYS = ("x", "multipliers", "linear_multipliers", "constraints", "fun_interval", "round_seconds")
+NO_NOISE = (
+    "No noise was seen: every seed gave the same outputs. If the simulator is random, draw its "
+    "numbers from the seed that it is given, or the answer fits one sample alone."
+)
 
 
 def compose(
@@ -33,12 +37,13 @@ def compose(
     advice = method.unsettled() if method and steps and not halted else None
     violation = problem.region.linear.violation(x) if problem.region.linear else 0.0
     warnings = _warnings(history, failed, advice, method, violation, x)
-    how = "Stopped by the callback" if halted else "Finished"
+    warnings += [*(method.findings() if method else ()), *[NO_NOISE] * (not validation.noisy)]
+    ending = _ending(history, method, problem.search.rounds)
     verdict = _verdict(validation, labels[1:], problem.search.safe)
     return {
         "x": x.tolist(),
         "success": validation.feasible != "no" and not halted,
-        "message": " ".join([f"{how} after {len(steps)} rounds.", verdict, *warnings]),
+        "message": " ".join([ending, verdict, *warnings]),
         "fun": means[0],
         "fun_interval": intervals[0],
         "constraints": validation.means[1:].tolist(),
@@ -54,9 +59,10 @@ def compose(
                 labels, means, intervals, [None, *validation.verdicts], strict=True
             )
         ],
+        "ending": ending,
         "verdict": verdict,
         "warnings": warnings,
-        "settled": not (advice or halted),
+        "settled": not (advice or halted or validation.feasible == "no"),
         "honours_seed": method.repeatable if method else None,
         "n_seq": len(steps),
         **{key: sum(step[key] for step in steps) for key in ("n_orc", "n_f", "n_g", "n_inner")},
@@ -73,20 +79,39 @@ def compose(
     }
 
 
+def _ending(history: History, method: Method | None, asked: int | None) -> str:
+    """How the search ended, and why, if rounds were left over."""
+    leg, made = history.legs[-1], len(history.rounds)
+    how = "Stopped by the callback" if history.halted else "Finished"
+    ending = f"{how} after {len(history.steps)} rounds."
+    if history.halted or not (method and method.rounds_include_validation) or made >= leg.rounds:
+        return ending
+    if made - leg.first_round <= leg.allowance["rounds"]:
+        return f"{ending} More rounds could not have changed the answer."
+    if not asked:
+        return ending
+    least = min(each.size for each in history.rounds[leg.first_round : -1])
+    return (
+        f"{ending} The budget pays for only {made} of the {leg.rounds} rounds allowed, validation "
+        f"included, since a round needs about {least} calls."
+    )
+
+
 def _verdict(validation: Validation, labels: list[str], safe: bool) -> str:
     feasible = validation.feasible
     named = ", ".join(
         label for label, each in zip(labels, validation.verdicts, strict=True) if each == feasible
     )
+    if not labels:
+        return "There is no constraint to check."
+    surely = ", with 95% confidence" if validation.noisy else ""
     if feasible == "yes":
-        return (
-            "Every constraint holds, with 95% confidence."
-            if labels
-            else "There is no constraint to check."
-        )
+        rows = zip(labels, validation.means[1:], validation.tolerances[1:], strict=True)
+        near = [f"{label} within a tolerance of {most:.2g}" for label, g, most in rows if g > 0]
+        return f"Every constraint holds{surely}{': ' * bool(near)}{', '.join(near)}."
     if feasible == "no":
         return (
-            f"The answer is infeasible, with 95% confidence: it breaks {named}. "
+            f"The answer is infeasible{surely}: it breaks {named}. "
             "Either no point meets the constraints, or the search needs more budget and rounds."
         )
     cure = "A larger budget narrows the noise." if safe else "Set safe to aim inside the limits."
@@ -115,9 +140,11 @@ def _warnings(
     if failed:
         cause = history.failures[-1]["message"].strip().splitlines()[-1]
         found.append(
-            f"{failed} calls failed and were dropped with their pairs, which can bias the answer "
-            f"(one cause: {cause:.200})."
+            f"{failed} calls failed and were left out, which can bias the answer if some seeds "
+            f"fail more than others (one cause: {cause:.200})."
         )
+    if (last := history.rounds[-1]).failed:
+        found.append(f"At the answer itself, {last.failed} of {last.size} calls failed.")
     if method and method.repeatable is False:
         found.append(
             "The simulator ignores its seed, so the noise in a pair does not cancel. Drawing "
@@ -138,7 +165,15 @@ class Result(OptimizeResult):
     """SciPy's result, printed without its long records."""
 
     def __repr__(self) -> str:
-        long = ("round_timings", "round_seconds", "outputs", "variables", "verdict", "warnings")
+        long = (
+            "round_timings",
+            "round_seconds",
+            "outputs",
+            "variables",
+            "ending",
+            "verdict",
+            "warnings",
+        )
         return repr(OptimizeResult({key: value for key, value in self.items() if key not in long}))
 
 

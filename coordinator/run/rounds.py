@@ -8,9 +8,9 @@ import numpy as np
 
 from coordinator.journal import Journal
 from coordinator.problem import Problem
-from coordinator.run.failures import tolerated, too_many
+from coordinator.run.failures import Tolerance, tolerance, too_many
 from coordinator.run.timing import split_round
-from protocol import Answers, Failure, Floats, Oracle, OutputError, QueryBatch
+from protocol import Answers, Failure, Floats, Ints, Oracle, OutputError, QueryBatch
 from protocol.errors import describe_call
 from protocol.messages import digest, encode_answers, encode_batch
 
@@ -25,7 +25,7 @@ class RoundSource:
         problem: Problem,
         journal: Journal,
         oracle: Callable[[], Oracle],
-        max_failure_rate: float,
+        max_failure_rate: float | None,
         on_progress: Callable[[], None],
     ) -> None:
         self._problem, self._journal, self._oracle = problem, journal, oracle
@@ -37,7 +37,9 @@ class RoundSource:
         """The position at which the journal's next leg begins, if it has one."""
         self.timing: dict[str, float] = {}
 
-    def answer(self, batch: QueryBatch, validation: bool, seeds_used: int) -> Floats:
+    def answer(
+        self, batch: QueryBatch, validation: bool, seeds_used: int, proven: np.ndarray | None
+    ) -> Floats:
         """Rows [F, G_1, ...] for the batch, NaN where a call failed."""
         history = self._journal.history
         stored: list[Answers] = []
@@ -58,15 +60,24 @@ class RoundSource:
         for answers in stored:
             table.add(answers)
         if history.rounds[self.position].step is None:
-            self._fetch(table)
+            self._fetch(table, tolerance(history.rounds, batch, self._rate, proven))
         self.position += 1
         self._width = table.width
         return self._problem.standard(table.values)
 
-    def _fetch(self, table: "RoundTable") -> None:
+    def stored(self, index: int) -> tuple[QueryBatch, Ints, Floats]:
+        """A round of the journal: its batch, the calls that were settled, and their rows."""
+        batch, stored = self._journal.history.load(index)
+        table = RoundTable(batch, self._width)
+        for answers in stored:
+            table.add(answers)
+        self._width, finished = table.width, self._journal.history.rounds[index].step is not None
+        calls = np.flatnonzero(table.settled if finished else table.succeeded)
+        return batch, calls, self._problem.standard(table.values[calls])
+
+    def _fetch(self, table: "RoundTable", limit: Tolerance) -> None:
         journal, batch = self._journal, table.batch
-        allowed = tolerated(journal.history.rounds, self._rate)
-        if len(table.failures) > allowed:  # They stopped the run. Their cause may be mended now.
+        if limit.is_exceeded(table.failures):  # They stopped the run. The cause may be mended now.
             journal.write("retry")
             table.forget_failures()
         missing = np.flatnonzero(~table.settled)
@@ -79,10 +90,10 @@ class RoundSource:
             for answers in stream:
                 table.add(answers)
                 journal.write("answers", count=len(answers.calls), **encode_answers(answers))
-                if len(table.failures) > allowed:
+                if answers.failures and limit.is_exceeded(table.failures):
                     succeeded = np.flatnonzero(table.succeeded)
                     raise too_many(
-                        batch, table.failures, succeeded, self._problem.names, self._rate
+                        batch, table.failures, succeeded, self._problem.names, limit.reason
                     )
                 seconds += answers.seconds.tolist()
                 slots += answers.slots.tolist()

@@ -21,6 +21,7 @@ from coordinator.problem.file import load_problem
 from coordinator.problem.record import differences, fingerprint, from_record, to_record
 from coordinator.run.budget import planned_sizes
 from coordinator.run.driver import Callback, Driver
+from coordinator.run.failures import USUAL_RATE
 from coordinator.run.result import as_result, to_json
 from coordinator.run.rounds import RoundSource
 from protocol import Execution, JournalError, Oracle, ProblemError, RunWarning, ZoslideError
@@ -70,6 +71,8 @@ def _as_edited(header: dict[str, Any]) -> tuple[Problem, Execution]:
     problem, execution = from_record(header["problem"]), Execution(**header["execution"])
     source = header["file"]
     if not source or not Path(source["path"]).is_file():
+        if "wave" not in header["problem"] and execution.max_failure_rate == USUAL_RATE:
+            execution = replace(execution, max_failure_rate=None)  # Such runs stored the default.
         return problem, execution
     stated, stated_execution = load_problem(Path(source["path"]))
     _refuse_changes(source["problem"], stated, f"{source['path']} has changed since the run began")

@@ -30,6 +30,7 @@ class RunRequest(MoreBudget):
     """Names and numbers alone: nothing here can become code, a command, a path or a URL."""
 
     problem: str
+    wave: Count | None = None
     seed: Whole | None = None
     method: str | None = None
     safe: bool | None = None
@@ -77,7 +78,7 @@ class Catalogue:
         )
         problem = problem.with_search(**request.model_dump(exclude={"problem", "bounds", "limits"}))
         calls = sum(planned_sizes(problem))
-        self.check_budget(calls if request.rounds or request.method else None)
+        self.check_budget(calls if request.rounds or request.wave or request.method else None)
         return problem, execution
 
 
@@ -95,7 +96,7 @@ def _describe(path: Path) -> dict[str, Any]:
         ),
         "limits": [asdict(limit) for limit in problem.goal.limits] if problem.goal else [],
         "methods": list(methods),
-        **search.model_dump(include={"budget", "rounds", "seed", "safe"}),
+        **search.model_dump(include={"budget", "rounds", "wave", "seed", "safe"}),
     }
 
 

@@ -1,142 +1,87 @@
-"""Solve one local model to convergence with a primal-dual method. It costs no calls."""
+"""Minimise the model within reach, by sequential quadratic programs. It costs no calls."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import linalg
 
-from coordinator.geometry import Region, Simplex
-from coordinator.geometry.qp import Solution, solve_qp
-from coordinator.methods.adaptive.noise import ratio
+from coordinator.geometry import Region
+from coordinator.methods.adaptive import settings
+from coordinator.methods.adaptive.evidence import ratio
+from coordinator.methods.adaptive.model import Model
+from coordinator.methods.adaptive.subproblem import Reach, Step, Subproblem, solve_subproblem
 from protocol import Floats
 
-PRICE_LIMIT = 100.0
-"""What breaking a constraint costs, against an objective whose slopes are as steep."""
-DOMAIN_STEPS = 150
-
 
 @dataclass(frozen=True)
-class Subproblem:
-    """Minimise g's + s'Hs / 2 subject to levels + J s <= 0, for a move s from `point`."""
+class Plan:
+    model: Model
+    step: Step
+    z: Floats
+    """The move in the model's frame."""
+    used: float
+    """The share of the trust region that it spans."""
+    prices: Floats
+    """The Lagrangian's weights, the objective's first."""
+    fair: Floats
+    """The prices at which each constraint would be as steep as the objective."""
 
-    point: Floats
-    gradient: Floats
-    metric: Floats
-    jacobian: Floats
-    levels: Floats
-    credit: Floats
-    """The share of each row of the Jacobian that is not noise."""
-    least_move: Floats
-    most_move: Floats
-    limits: Floats
-    """The scale of a move."""
-    unit: float
-    """The scale of the objective's change over such a move."""
-
-
-@dataclass(frozen=True)
-class Step:
-    move: Floats
-    multipliers: Floats
-    linear_multipliers: Floats
-    unmet: np.ndarray
-    """Which constraints no allowed move could meet."""
-    iterations: int
+    @property
+    def forecast(self) -> Floats:
+        return self.model.in_units(self.model.values(self.z)) - self.model.natural
 
 
-def solve_subproblem(problem: Subproblem, region: Region) -> Step:
-    """The program is posed in units of the limits, with a slack for each sampled constraint."""
-    limits, d = problem.limits, len(problem.limits)
-    sampled = problem.jacobian * limits
-    live = np.flatnonzero(sampled.any(axis=1) & (problem.levels + np.abs(sampled).sum(axis=1) > 0))
-    k, slacks = len(live), np.zeros(len(live))
-    known, low, high = _known_rows(region, problem.point)
-    rows = np.vstack([sampled[live], known[:, region.free] * limits])
-    norms = np.linalg.norm(rows, axis=1)
-    low = ratio(np.append(slacks - np.inf, low), norms, -np.inf)
-    high = ratio(np.append(-problem.levels[live], high), norms, np.inf)
-    high[:k] = np.maximum(high[:k], -2 * np.sqrt(d))  # Further out of reach changes nothing.
-    rows = np.hstack([ratio(rows, norms[:, None]), -np.eye(len(rows), k)])
-    hessian = np.pad(problem.metric * limits * limits[:, None] / problem.unit, (0, k))
-    cost = np.append(problem.gradient * limits / problem.unit, PRICE_LIMIT * problem.credit[live])
-    box = (
-        np.append(problem.least_move / limits, slacks),
-        np.append(problem.most_move / limits, slacks + np.inf),
-    )
-    program = _Program(hessian, cost, rows, (low, high), box)
-    found = program.solve()
-    if region.domain and not isinstance(region.domain, Simplex):
-        found = _within_domain(program, found, problem, region)
-
-    z = np.nan_to_num(found.x[:d])
-    for edge in box:  # An interior-point method stops just short of a bound.
-        z = np.where(np.abs(z - edge[:d]) < 1e-8, edge[:d], z)
-    prices = ratio(
-        np.where(np.abs(found.multipliers) > 1e-8, found.multipliers, 0) * problem.unit, norms
-    )
-    multipliers = np.zeros(len(sampled))
-    multipliers[live] = np.maximum(prices[:k], 0)
-    unmet = problem.levels + sampled @ z > 1e-6 * np.linalg.norm(sampled, axis=1)
-    linear = prices[k:][: len(region.linear.lower) if region.linear else 0]
-    return Step(z * limits, multipliers, linear, unmet, found.iterations)
-
-
-@dataclass(frozen=True)
-class _Program:
-    hessian: Floats
-    cost: Floats
-    rows: Floats
-    row_range: tuple[Floats, Floats]
-    box: tuple[Floats, Floats]
-
-    def solve(self) -> Solution:
-        return solve_qp(self.hessian, self.cost, self.rows, self.row_range, self.box)
-
-
-def _known_rows(region: Region, point: Floats) -> tuple[Floats, Floats, Floats]:
-    """The linear constraints and the simplex's sum, as ranges for a move from `point`."""
-    rows, low, high = np.empty((0, len(point))), np.empty(0), np.empty(0)
-    if region.linear:
-        rows, low, high = region.linear.matrix.toarray(), region.linear.lower, region.linear.upper
-    if isinstance(region.domain, Simplex):
-        rows = np.vstack([rows, np.ones(len(point))])
-        low, high = np.append(low, region.domain.total), np.append(high, region.domain.total)
-    # The point was projected to meet them, so standing still must count as allowed.
-    return (
-        rows,
-        np.minimum(low - rows @ point, 0) * (low < high),
-        np.maximum(high - rows @ point, 0) * (low < high),
-    )
-
-
-def _within_domain(
-    program: _Program, found: Solution, problem: Subproblem, region: Region
-) -> Solution:
-    """ADMM between the program and the domain's projection."""
-    limits, d = problem.limits, len(problem.limits)
-
-    def project(z: Floats) -> Floats:
-        target = problem.point.copy()
-        target[region.free] += z * limits
-        return (region.project_without_linear(target) - problem.point)[region.free] / limits
-
-    if np.allclose(project(found.x[:d]), found.x[:d], rtol=0, atol=1e-9):
-        return found
-    shape = np.zeros(len(program.cost))
-    shape[:d] = limits**2 / np.mean(limits**2)  # The projection is Euclidean in the user's units.
-    weight = np.trace(program.hessian) / d + np.linalg.norm(program.cost[:d]) / np.sqrt(d)
-    inside, dual, iterations = np.zeros(d), np.zeros(d), found.iterations
-    for _ in range(DOMAIN_STEPS):
-        pull = weight * shape * np.pad(inside - dual, (0, len(shape) - d))
-        found = replace(
-            program, hessian=program.hessian + np.diag(weight * shape), cost=program.cost - pull
-        ).solve()
-        iterations += found.iterations
-        z = found.x[:d]
-        before, inside = inside, project(z + dual)
-        dual += z - inside
-        gap, drift = np.linalg.norm(z - inside), np.linalg.norm(inside - before)
-        if gap + drift < 1e-4 * np.linalg.norm(z) + 1e-9:
+def descend(model: Model, prices: Floats, region: Region, point: Floats, reach: Reach) -> Plan:
+    d, inverse, zoom = len(reach.low), model.frame.inverse, reach.frame.size / model.frame.size
+    signal, noise = (np.linalg.norm(each, axis=0) for each in (model.slopes, model.slope_errors))
+    unit = signal[0] + noise[0] + np.abs(model.bends[:, 0]).sum() / np.sqrt(d) or 1.0
+    steepness = np.maximum(np.hypot(signal, noise), abs(model.levels) / settings.WIDE_BOX)
+    fair, noisy = ratio(unit, steepness[1:]), (model.variance > 0) & ~model.binary
+    margins = 1e-8 * np.abs(model.slopes[:, 1:]).sum(axis=0)  # Rounding must not break a limit.
+    # Mending a limit along slopes that are mostly noise would only wreck the objective.
+    costs = settings.SIGNIFICANT**2 * ratio(signal, noise * noisy, np.inf)[1:]
+    costs = costs.clip(settings.SMALL, settings.PRICE_LIMIT)
+    costs *= ratio(np.hypot(signal, noise), steepness)[1:]  # So would chasing a hopeless one.
+    sure = (costs > settings.SMALL * settings.PRICE_LIMIT).all(where=model.levels[1:] > 0)
+    z, moved, values, iterations = np.zeros(d), np.zeros(d), model.levels, 0
+    for count in range(settings.INNER_STEPS if d <= settings.BLOCK else 2):
+        # What the model is unsure of holds the move back, like sliding's proximal term.
+        pull = settings.STABILIZER / zoom * np.sqrt(model.slope_errors**2 @ prices**2)
+        pull += settings.CAUTION * np.sqrt(model.bend_errors**2 @ prices**2) + 1e-8 * unit
+        metric = linalg.block_diag(*map(_convex, model.curvature(z, prices))) + np.diag(pull)
+        slopes, levels = model.jacobian(z).T, values[1:] + margins
+        gradient, jacobian = (slopes[0] + pull * z) @ inverse, slopes[1:] @ inverse
+        metric = inverse.T @ metric @ inverse
+        problem = Subproblem(point, moved, gradient, metric, jacobian, levels, costs, reach, unit)
+        step = solve_subproblem(problem, region)
+        left, spanned = levels + jacobian @ step.move, abs(reach.frame.local(step.move)).max()
+        unmet = (left > settings.SMALL**2 * levels).any(where=levels > 0)
+        if count == 0 and unmet and (spanned > settings.POOR * reach.size or sure):
+            eased = np.minimum(levels, settings.RESTORATION * (levels - left.clip(0)).clip(0))
+            margins, step = (
+                margins + eased - levels,
+                solve_subproblem(replace(problem, levels=eased), region),
+            )
+        iterations += step.iterations
+        before, prices = prices, np.append(1.0, np.minimum(step.multipliers, fair / settings.SMALL))
+        if count == 0 and not np.allclose(before, prices, rtol=0.5, atol=0):
+            continue  # The metric was that of other prices.
+        move, merits = model.frame.local(step.move), []
+        for t in (0, 1, 1 / 2, 1 / 4, 1 / 16):
+            values = model.values(z + t * move)
+            broken = 2 * step.multipliers @ np.maximum(values[1:] + margins, 0)
+            merits.append(values[0] + pull @ (z + t * move) ** 2 / 2 + broken)
+            # A short move along a curved limit looks worse than it is, and the next mends it.
+            short = 2 * count < settings.INNER_STEPS and np.abs(move).max() < settings.PROBE
+            if t and (merits[-1] <= merits[0] or short):
+                break
+        z, moved = z + t * move, moved + t * step.move
+        if np.abs(move).max() <= settings.SMALL**2 * np.abs(z).max() + 1e-9:
             break
-        factor = 2.0 if gap > 5 * drift else 0.5 if drift > 5 * gap else 1.0
-        weight, dual = weight * factor, dual / factor
-    return replace(found, iterations=iterations)
+    step, used = replace(step, move=moved, iterations=iterations), abs(reach.frame.local(moved))
+    return Plan(model, step, z, used.max(), prices, fair)
+
+
+def _convex(matrix: Floats) -> Floats:
+    values, axes = np.linalg.eigh(matrix)
+    return axes * np.maximum(values, 0) @ axes.T

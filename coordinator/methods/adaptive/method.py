@@ -1,22 +1,23 @@
-"""The outer loop of `adaptive`: probe, pool, solve the local model, move."""
+"""The outer loop: call a batch, judge the last step, refit the model, and plan the next step."""
+
+from dataclasses import replace
 
 import numpy as np
 
-from coordinator.methods.adaptive import schedule
-from coordinator.methods.adaptive.noise import Sample
-from coordinator.methods.adaptive.pooling import pool
-from coordinator.methods.adaptive.probes import Probes, Reading
-from coordinator.methods.adaptive.proposal import Proposal, propose
-from coordinator.methods.adaptive.settling import exhausted, still_moving
-from coordinator.methods.adaptive.trust import Trust, went_wrong
-from coordinator.methods.base import Allowance, Iterate, Method, Rounds, Task, safety_margin
+from coordinator.methods.adaptive import settings, settling
+from coordinator.methods.adaptive.acceptance import Ledger, Verdict
+from coordinator.methods.adaptive.inner_loop import Plan, descend
+from coordinator.methods.adaptive.knowledge import Knowledge
+from coordinator.methods.adaptive.model import Model
+from coordinator.methods.adaptive.probes import ANCHOR, CENTER, Emphasis, draw_round, emphasise
+from coordinator.methods.adaptive.schedule import Schedule
+from coordinator.methods.adaptive.trust import Trust
+from coordinator.methods.base import Allowance, Iterate, Method, Rounds, Task, same_sample
 from coordinator.tables import Table, Whole
-from protocol import Floats
+from protocol import Floats, Ints, QueryBatch
 
-MEMORY = 50
-"""The most rounds that are pooled."""
-CONFIRMATIONS = 3
-"""Repeats that must agree, amid noise, before the seed is taken to be honoured."""
+LARGEST = 1e100
+"""Outputs are clipped to this, so that their squares are finite."""
 
 
 class AdaptiveOptions(Table):
@@ -25,117 +26,114 @@ class AdaptiveOptions(Table):
 
 class Adaptive(Method):
     Options = AdaptiveOptions
-    rounds_include_validation = True
+    rounds_include_validation = steers_around_failures = takes_waves = True
+    _plan: Plan | None = None
 
     def __init__(self, task: Task, options: AdaptiveOptions) -> None:
-        self._task, self._min_batch, self._free = task, options.min_batch, task.region.free
-        self._point = task.region.project(task.start)
-        self._trust = Trust(task.region, self._point[self._free])
-        self._samples: list[Sample] = []
-        self._accepted: tuple[Sample, Proposal] | None = None
-        """The round from which the next step is taken, and that step."""
-        self._trail = [self._point[self._free]]
-        self._agreements = self._idle_rounds = self._calls = 0
+        self._task, self._free = task, task.region.free
+        self._schedule, self._known = Schedule(task, options.min_batch), Knowledge(self._free)
+        self._proposal = task.region.project(task.start)
+        self._trust = Trust(task.region, self._proposal[self._free])
+        self._emphasis = Emphasis(np.ones(len(self._free)))
+        self._idle_rounds, self._steered = 0, False
 
     def allot(self, budget: int | None, rounds: int | None) -> Allowance:
-        return schedule.allot(self._task, self._min_batch, budget, rounds)
+        return self._schedule.allot(budget, rounds)
 
     def round_sizes(self, allowance: Allowance) -> list[int]:
-        smallest = max(schedule.least_round(len(self._free)), self._min_batch)
-        return schedule.round_sizes(allowance, smallest)
+        return self._schedule.sizes(allowance)
+
+    def workspace(self) -> int:
+        return 12 * len(self._free) ** 2  # The probes, and copies of the inner loop's metric.
+
+    def recall(self, batch: QueryBatch, calls: Ints, values: Floats) -> None:
+        self._known.repeatable = self.repeatable = batch.repeatable
+        self._known.budget += len(calls)
+        self._known.add(batch, calls, values.clip(-LARGEST, LARGEST), self._trust.frame)
+        self._trust.adopt(abs(self._known.rounds[-1].offsets).max(axis=0).toarray())
+
+    def proven(self, batch: QueryBatch) -> np.ndarray:
+        at_anchor = (batch.centers == batch.centers[ANCHOR]).all(axis=1)
+        return at_anchor[batch.center_of] & bool(self._plan)
 
     def run(self, allowance: Allowance) -> Rounds:
-        self._validation, self._idle_rounds = allowance.validation, 0
-        self._calls += allowance.calls
-        for left, size in reversed(list(enumerate(reversed(self.round_sizes(allowance))))):
-            probes = Probes(self._task, self._point, self._trust.radius, size, self.repeatable)
-            banks = yield probes.batch()
-            reading, calls = probes.read(banks), banks.batch.size
-            multipliers, linear, iterations = np.zeros(banks.outputs - 1), np.empty(0), 0
-            if reading.slopes.count.any():
-                self._move(self._absorb(reading), last=not left)
-            if self._accepted:
-                step = self._accepted[1].step
-                multipliers, linear, iterations = (
-                    step.multipliers,
-                    step.linear_multipliers,
-                    step.iterations,
-                )
-            self._task.publish(Iterate(self._point, multipliers, calls, calls, iterations, linear))
-            if self._idle_rounds >= 2:
+        self._known.budget, self._idle_rounds = self._known.budget + allowance.calls, 0
+        for count, calls in enumerate(self.round_sizes(allowance), 1):
+            anchor = self._ledger.point if self._plan else None
+            points = self._proposal, anchor
+            batch = draw_round(self._task, *points, self._trust, self._emphasis, calls)
+            banks = yield replace(batch, repeatable=self.repeatable)
+            values = banks.take_all().clip(-LARGEST, LARGEST)
+            if self._plan and np.isnan(values).all():  # An outage? Try the point that worked.
+                self._proposal = self._ledger.point
+                self._plan = replace(self._plan, z=0 * self._plan.z, used=0.0)
+                self._emphasis = replace(self._emphasis, level_share=1.0, scatter=False)
+            else:
+                self._plan = self._step(self._observe(batch, values), allowance, count)
+            del batch, values
+            model, step = self._plan.model, self._plan.step
+            multipliers = model.prices_in_units(np.append(1, step.multipliers))[1:-1]
+            counts = calls, calls, step.iterations
+            answer = self._ledger.answer(self._proposal, model)
+            self._task.publish(Iterate(answer, multipliers, *counts, step.linear_multipliers))
+            if self._idle_rounds > 1:
                 return
 
-    def _absorb(self, reading: Reading) -> Sample:
-        if reading.repeated is False:
-            self.repeatable = False
-        elif reading.repeated and reading.levels.squares.any():
-            self._agreements += 1
-            self.repeatable = self._agreements >= CONFIRMATIONS or None
-        before = self._accepted[0] if self._accepted else None
-        sample = Sample.of(reading, self.repeatable is not False, before)
-        if before:
-            self._trust.mind_bounds(sample, before)
-        older = self._samples[:-MEMORY]
-        self._samples = [
-            *(each for each in older if each is before),
-            *self._samples[-MEMORY:],
-            sample,
-        ]
-        return sample
+    def _observe(self, batch: QueryBatch, values: Floats) -> Verdict | None:
+        known, point_of, failed = self._known, batch.center_of, np.isnan(values[:, 0])
+        if self._emphasis.repeat and not failed[[0, -1]].any():
+            known.repeatable = self.repeatable = same_sample(values[0], values[-1], values[~failed])
+        known.add(batch, np.arange(batch.size), values, self._trust.frame)
+        self._trust.notice(batch, values, known.ranges)
+        if self._plan is None:
+            start = self._proposal
+            if failed[point_of == CENTER].all():
+                cheapest = point_of[np.nanargmin(values[:, 0])]
+                start = self._task.region.project(batch.centers[cheapest])
+            else:
+                known.add_proven(failed[point_of == CENTER])
+            feasible = not (values[point_of == CENTER, 1:] > 0).any()
+            self._ledger = Ledger(start, values.shape[1] + 1, feasible)
+            return None
+        outcomes, anchors = np.column_stack([values, failed]), np.flatnonzero(point_of == ANCHOR)
+        known.add_proven(failed[anchors])
+        differences = outcomes[anchors - 1] - outcomes[anchors]
+        return self._ledger.judge(self._proposal, differences, self._plan)
 
-    def _move(self, sample: Sample, last: bool) -> None:
-        trust, accepted = self._trust, self._accepted
-        proposal = self._propose(sample, last)
-        # Within the span of its own probes, the older model has no better claim than the newer.
-        far = accepted and np.any(np.abs(sample.center - accepted[0].center) > accepted[0].radius)
-        if accepted and far and went_wrong(accepted[1], proposal):
-            trust.retreat(sample.center - accepted[0].center)
-            sample, self._idle_rounds = accepted[0], 0
-            proposal = self._propose(sample, last)
-        else:
-            idle = exhausted(proposal, trust.size(sample.center), trust.reach(sample.center))
-            self._idle_rounds = self._idle_rounds + 1 if idle else 0
-            trust.advance(proposal)
-        self._accepted = sample, proposal
-        self._point = self._task.region.project(self._whole(sample.center + proposal.step.move))
-        self._trail.append(self._point[self._free])
-        trust.refocus(proposal, sample, self._trail[-1], self._calls / 2.25 / len(self._free))
+    def _step(self, verdict: Verdict | None, allowance: Allowance, count: int) -> Plan:
+        task, known, trust, point = self._task, self._known, self._trust, self._ledger.point
+        x, before = point[self._free], self._plan
+        prices = before.prices if before else np.eye(1, len(known.ranges.low) + 1)[0]
+        model = Model(known, x, trust.frame, before.model if before else None, prices)
+        model.aim(allowance.validation if task.safe else None)
+        trust.adapt(x, verdict, model, prices, known)
+        reach = trust.reach(x, allowance.rounds, last=count == allowance.rounds)
+        plan = descend(model, prices, task.region, point, reach)
+        self._proposal = point.copy()
+        self._proposal[self._free] += plan.step.move
+        self._proposal = task.region.project(self._proposal)
 
-    def _whole(self, x: Floats) -> Floats:
-        point = self._point.copy()
-        point[self._free] = x
-        return point
-
-    def _propose(self, here: Sample, last: bool) -> Proposal:
-        trust, before = self._trust, self._accepted and self._accepted[1]
-        prices = before.prices if before else np.eye(len(here.levels))[0]
-        model = pool(
-            self._samples, here, before.metric if before else np.diag(trust.limits**-2), prices
-        )
-        spread, point = model.level_spread[1:], self._whole(here.center)
-        reach = trust.reach(here.center)
-        # Validation allows a constraint without noise no excess at all, so aim a little inside it.
-        margins = 1e-8 * np.maximum(np.abs(here.center), trust.limits) @ np.abs(model.slopes[:, 1:])
-        if self._task.safe:
-            margins += model.level_skew[1:]
-            margins += safety_margin(spread, model.level_errors[1:], self._validation)
-        for _ in range(2 if last and not spread.all() else 1):
-            proposal = propose(
-                model, self._samples, prices, margins, self._task.region, point, trust.limits, reach
-            )
-            # No later round would undo what such a constraint's curvature adds in the last move.
-            curved = (np.abs(proposal.step.move) @ np.sqrt(np.abs(model.bends[:, 1:]))) ** 2
-            margins = margins + curved * (spread == 0)
-        return proposal
+        self._emphasis = emphasise(self._emphasis, plan, trust.unseen, self.repeatable)
+        self._steered |= plan.prices[-1] > 0
+        idle = settling.exhausted(plan, x, trust.first) and not trust.unseen.any()
+        self._idle_rounds = (self._idle_rounds + 1) * idle
+        return plan
 
     def unsettled(self) -> str | None:
-        if self._accepted and not self._idle_rounds:
-            recent = self._trail[-1 - max(1, min(3, len(self._trail) // 4))]
-            if not still_moving(
-                self._accepted[1], self._trail[-1] - recent, self._trust.size(recent)
-            ):
-                return None
-            return (
-                "it was still moving, so more rounds, a larger budget or a nearer start would help"
-            )
-        return None
+        assert self._plan
+        lately_unseen = self._free[self._trust.blind > self._known.calls / 3]
+        if unseen := [self._task.names[i] for i in lately_unseen]:
+            named = ", ".join(unseen[:8]) + ", ..." * (len(unseen) > 8)
+            why = "the simulator may ignore or round it, or be flat there"
+            return f"at times no output changed when {named} moved, so {why}"
+        return (
+            None
+            if self._idle_rounds > 1
+            else settling.advice(self._ledger, self._plan, self._free, self._trust.first)
+        )
+
+    def findings(self) -> list[str]:
+        return [
+            "Calls fail in part of the space. The run treated that as a constraint, and ended "
+            "where they succeed."
+        ] * bool(self._steered and self._known.flaky < settings.FAILURE_LIMIT / 2)

@@ -1,131 +1,103 @@
-"""One round's probes: pairs along the axes, some with a third call at their middle."""
+"""A round's calls: stars of points that share a seed, and single calls that measure the levels."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from coordinator.methods.adaptive import settings
+from coordinator.methods.adaptive.evidence import ratio
+from coordinator.methods.adaptive.inner_loop import Plan
+from coordinator.methods.adaptive.polynomial import blocks_of
+from coordinator.methods.adaptive.regression import SLOPE, WHITE
+from coordinator.methods.adaptive.settling import losses
+from coordinator.methods.adaptive.trust import Trust
 from coordinator.methods.base import Task
-from protocol import Banks, Floats, Ints, QueryBatch
+from protocol import Floats, Ints, QueryBatch
 
-MIDDLES_PER_PAIR = 0.28
+CENTER, ANCHOR = 0, 1
+"""A batch's first points: the proposal, and the accepted point that it is compared with."""
 
 
-def same_sample(first: Floats, second: Floats, others: Floats) -> bool:
-    """Equal but for rounding, which in vectorized code can depend on a row's position."""
-    return bool(
-        np.all(np.abs(first - second) <= 1e-13 * np.abs(first) + 1e-7 * np.ptp(others, axis=0))
+@dataclass(frozen=True)
+class Emphasis:
+    need: Floats
+    """Which directions to probe first, if the calls do not reach all."""
+    level_share: float = settings.LEVEL_SHARES[0]
+    scatter: bool = False
+    """Whether single calls visit random points too, which trace the edge of a 0/1 output."""
+    split: bool = False
+    """Whether opposite probes get different seeds, which serves the slopes but not the bends."""
+    turn: int = 0
+    repeat: bool = True
+    """Whether to repeat a call, to see if the seed is honoured."""
+    seed_proven: bool = False
+
+
+def emphasise(last: Emphasis, plan: Plan, unseen: np.ndarray, repeatable: bool | None) -> Emphasis:
+    model, turn, moved = plan.model, last.turn + 1, np.abs(plan.z)
+    need = model.slope_errors**2 @ plan.prices**2 * (1 + settings.SMALL - ratio(moved, moved.max()))
+    # A level's loss falls with the root of its calls, and a slope's with their number.
+    (level, slope), (least, most), noisy = losses(plan), settings.LEVEL_SHARES, model.variance > 0
+    share = np.clip(ratio(level, level + 2 * slope), least * (len(noisy) > 2 and noisy.any()), most)
+    noise, bend = model.noise @ plan.prices**2, np.mean((model.bends @ plan.prices) ** 2)
+    other = noise[WHITE] / settings.PROBE**2 + settings.SMALL * bend
+    split = bool(repeatable and turn % 4 and not model.live.any() and noise[SLOPE] > other)
+    # A repeat that agrees proves little until the noise takes more than two values.
+    proven = last.seed_proven or bool(last.repeat and repeatable and (noisy & ~model.binary).any())
+    doubted = repeatable is None or bool(repeatable and noisy.any() and not proven)
+    repeat = doubted and turn.bit_count() == 1
+    return Emphasis(
+        np.where(unseen, np.inf, need), float(share), model.live.any(), split, turn, repeat, proven
     )
 
 
-@dataclass(frozen=True)
-class Tally:
-    """Samples by axis. `mean` and `squares` have a row for each axis, a column for each output."""
+def draw_round(
+    task: Task, center: Floats, anchor: Floats | None, trust: Trust, emphasis: Emphasis, calls: int
+) -> QueryBatch:
+    free, rng = task.region.free, task.rng
+    d, blocks = len(free), blocks_of(len(free))
+    hub = [CENTER] if anchor is None else [CENTER, ANCHOR]
+    hubs, calls = len(hub) * len(blocks), calls - emphasis.repeat
+    least = hubs + (2 * d if anchor is None else (d + 1) // 2)
+    starred = min(calls, max(least, round(calls * (1 - emphasis.level_share))))
+    chosen = np.argsort(np.argsort(-emphasis.need, kind="stable")) < starred - hubs
+    pieces = [np.array([center, center if anchor is None else anchor])]
+    step, cycle = trust.frame.local((pieces[0][ANCHOR] - center)[free]), np.empty(0, int)
 
-    count: Floats
-    mean: Floats
-    squares: Floats
-    """Summed squared deviations from the mean."""
+    def add(moves: Floats, block: slice) -> Ints:
+        pieces.append(np.tile(center, (len(moves), 1)))
+        pieces[-1][:, free[block]] += moves
+        return np.arange(-len(moves), 0) + sum(map(len, pieces))
 
-    @classmethod
-    def of(cls, samples: Floats, axes: Ints, resolution: Floats) -> "Tally":
-        """Scatter below `resolution` is rounding, and does not count as noise."""
-        d = len(resolution)
-        count = np.bincount(axes, minlength=d).astype(float)
-        first, shift, squares = np.zeros((3, d, samples.shape[1]))
-        first[axes] = samples  # Measured from one of their own, equal samples show no noise.
-        deviations = samples - first[axes]
-        np.add.at(shift, axes, deviations)
-        shift /= np.maximum(count, 1)[:, None]
-        deviations -= shift[axes]
-        np.add.at(squares, axes, deviations**2)
-        return cls(count, first + shift, squares * (squares > count[:, None] * resolution**2))
-
-    @property
-    def freedom(self) -> Floats:
-        return np.maximum(self.count - 1, 0)
-
-
-@dataclass(frozen=True)
-class Reading:
-    """What one round measured around `center`."""
-
-    center: Floats
-    radius: Floats
-    offset: Floats
-    """How far each axis's pairs were moved to fit within the bounds."""
-    slopes: Tally
-    bends: Tally
-    """Second differences."""
-    levels: Tally
-    """The means of the pairs."""
-    repeated: bool | None
-    """Whether one call gave the same values twice."""
+    for block in blocks:
+        directions = np.eye(len(chosen[block]))[chosen[block]]
+        if emphasis.turn % 2:
+            directions = _turned(len(directions), step[block], rng)
+        directions *= rng.choice([-1, 1], size=(len(directions), 1))
+        out, back = trust.probes(center[free], directions, block, emphasis.turn)
+        if starred < hubs + 2 * d:
+            parts = [out]
+        elif emphasis.split and starred >= 2 * (hubs + d):
+            parts = [out, back]
+        else:
+            parts = [np.hstack([out, back]).reshape(-1, out.shape[1])]
+        for moves in parts:
+            cycle = np.concatenate([cycle, hub, add(moves, block)])
+    stars, singles = np.resize(cycle, starred), np.full(calls - starred, CENTER)
+    if emphasis.scatter and len(singles):
+        block, count = blocks[emphasis.turn % len(blocks)], len(singles[::2])
+        spots = rng.normal(size=(min(count, 2 * settings.ROUNDS), len(step[block])))
+        moves = trust.probes(center[free], spots / np.sqrt(spots.shape[1]), block, 1)[0]
+        singles[::2] = np.resize(add(moves, block), count)
+    seed_of = np.cumsum(np.append(stars == CENTER, np.ones(len(singles), bool))) - 1
+    order = np.arange(calls + emphasis.repeat) % calls
+    point_of, seeds = np.append(stars, singles)[order], task.seeds.take(seed_of[-1] + 1)[seed_of]
+    still, edges = np.broadcast_to(0.0, (len(order), len(center))), task.region.extent()
+    return QueryBatch(np.vstack(pieces), point_of, still, still[:, 0], seeds[order], 0, *edges)
 
 
-class Probes:
-    """Pairs cycle through the axes, each with a fresh seed.
-
-    A whole cycle is an orthogonal frame, which recovers the mean gradient exactly. A frame of
-    axes also gives each variable its own radius and curvature, and can slide along a bound.
-    """
-
-    def __init__(
-        self, task: Task, point: Floats, radius: Floats, calls: int, repeatable: bool | None
-    ) -> None:
-        self._task, self._point, self._radius = task, point, radius
-        free, d = task.region.free, len(radius)
-        lower, upper = (edge[free] for edge in task.region.extent())
-        self._offset = np.clip(point[free], lower + radius, upper - radius) - point[free]
-        self._repeatable, self._repeats = repeatable, int(repeatable is None)
-        calls -= self._repeats
-        self._pairs = min(int(calls / (2 + MIDDLES_PER_PAIR)), (calls - d - 2) // 2)
-        self._middles = min(self._pairs, calls - 2 * self._pairs)
-        self._axes = np.resize(task.rng.permutation(d), self._pairs)
-
-    def batch(self) -> QueryBatch:
-        task, pairs = self._task, np.arange(self._pairs)
-        free, moved = task.region.free, np.flatnonzero(self._offset)
-        center_of_axis = np.zeros(len(free), np.int64)
-        center_of_axis[moved] = 1 + np.arange(len(moved))
-        centers = np.tile(self._point, (1 + len(moved), 1))
-        centers[center_of_axis[moved], free[moved]] += self._offset[moved]
-        # A middle shares its pair's center and seed. The repeat is the first middle again.
-        pair_of = np.concatenate([pairs, pairs[: self._middles], pairs[: self._repeats]])
-        directions = np.zeros((len(pair_of), len(self._point)))
-        directions[pairs, free[self._axes]] = 1.0
-        return QueryBatch(
-            centers,
-            center_of_axis[self._axes][pair_of],
-            directions,
-            np.append(self._radius[self._axes], np.zeros(self._middles + self._repeats)),
-            task.seeds.take(self._pairs)[pair_of],
-            self._pairs,
-            *task.region.extent(),
-            self._repeatable,
-        )
-
-    def read(self, banks: Banks) -> Reading:
-        first, last, d = self._pairs, self._pairs + self._middles, len(self._radius)
-        pairs, middles = banks.take(0, first), banks.take(first, last)
-        repeat = banks.take(last, last + self._repeats)
-        axes = self._axes[pairs.queries]
-        radius, means = self._radius[axes][:, None], (pairs.plus + pairs.minus) / 2
-        _, whole, middle = np.intersect1d(
-            pairs.queries, middles.queries - first, return_indices=True
-        )
-        comparable = len(repeat) and first in middles.queries
-        rounding = 1e-15 * np.abs(means).max(axis=0, initial=0.0) * np.ones((d, 1))
-        width = self._radius[:, None]
-        return Reading(
-            self._point[self._task.region.free],
-            self._radius,
-            self._offset,
-            Tally.of((pairs.plus - pairs.minus) / (2 * radius), axes, rounding / width),
-            Tally.of(
-                2 * (means[whole] - middles.plus[middle]) / radius[whole] ** 2,
-                axes[whole],
-                4 * rounding / width**2,
-            ),
-            Tally.of(means, axes, rounding),
-            same_sample(repeat.plus[0], middles.plus[0], means) if comparable else None,
-        )
+def _turned(count: int, step: Floats, rng: np.random.Generator) -> Floats:
+    """Random orthogonal directions. If they are few, they leave out the one that `step` covers."""
+    matrix, skip = rng.normal(size=(len(step), len(step))), int(count < len(step) and step.any())
+    matrix[:, :skip] = step[:, None]
+    return np.linalg.qr(matrix)[0].T[skip : skip + count]

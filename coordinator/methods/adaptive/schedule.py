@@ -1,44 +1,47 @@
 """How the budget is spread over rounds. It follows from the arguments alone."""
 
+import math
+
 import numpy as np
 
+from coordinator.methods.adaptive import settings
 from coordinator.methods.base import LEAST_VALIDATION, Allowance, BudgetTooSmall, Task
 from protocol import ProblemError
 
-ROUNDS = 25
-LEAST_ROUNDS = 2
-GROWTH = 1.1
-VALIDATION_SHARE = 0.04
-SAFE_VALIDATION_SHARE = 0.2
 
+class Schedule:
+    def __init__(self, task: Task, min_batch: int) -> None:
+        self._task, self._min_batch, self._wave = task, min_batch, task.wave or 1
+        d = len(task.region.free)
+        blocks = math.ceil(d / settings.BLOCK)
+        # The first round probes both ways, tries a second seed and repeats a call.
+        self._first = self._in_waves(max(2 * d + blocks + 2, min_batch))
+        nearest = round((d + 2 * blocks) / self._wave) * self._wave  # The model can carry a few.
+        self.least = self._in_waves(max(nearest, 2 * blocks + max(2, d // 2), min_batch))
 
-def least_round(d: int) -> int:
-    """A pair and its middle on every axis, a few more to show the noise, and a repeat."""
-    return 3 * d + 2 * max(2, d // 8) + 3
+    def _in_waves(self, calls: int) -> int:
+        return calls + -calls % self._wave
 
+    def allot(self, budget: int | None, rounds: int | None) -> Allowance:
+        task, rounds = self._task, rounds or settings.ROUNDS
+        if rounds < 2:
+            raise ProblemError("rounds must be at least 2: one to search, and one to validate")
+        if budget is None:
+            usual = 12 * len(task.region.free) + 28
+            budget = max(2000, rounds * max(usual, 2 * self._min_batch, self._wave))
+        search = self._first + self.least * (rounds > 2)
+        if budget < (least := search + (task.validation_calls or LEAST_VALIDATION)):
+            raise BudgetTooSmall(budget, least, f"for rounds of at least {self.least} calls")
+        share = settings.SAFE_VALIDATION_SHARE if task.safe else settings.VALIDATION_SHARE
+        wanted = max(LEAST_VALIDATION, self._min_batch, int(share * budget))
+        calls = max(search, (budget - (task.validation_calls or wanted)) // self._wave * self._wave)
+        paid = 1 + (calls - self._first) // self.least
+        return Allowance(calls, min(rounds - 1, paid), task.validation_calls or budget - calls)
 
-def allot(task: Task, min_batch: int, budget: int | None, rounds: int | None) -> Allowance:
-    d, rounds = len(task.region.free), rounds or ROUNDS
-    if rounds < 2:
-        raise ProblemError("rounds must be at least 2: one to search, and one to validate")
-    smallest = max(least_round(d), min_batch)
-    if budget is None:
-        budget = max(2000, 4 * least_round(d) * rounds, 2 * min_batch * rounds)
-    least_search = min(LEAST_ROUNDS, rounds - 1) * smallest
-    least = least_search + (task.validation_calls or LEAST_VALIDATION)
-    if budget < least:
-        raise BudgetTooSmall(budget, least, f"for rounds of at least {smallest} calls")
-    # A small budget spares a larger share, since intervals from few calls say little.
-    share = SAFE_VALIDATION_SHARE if task.safe else np.clip(100 / budget, VALIDATION_SHARE, 0.1)
-    wanted = max(LEAST_VALIDATION, min_batch, int(share * budget))
-    validation = task.validation_calls or min(wanted, budget - least_search)
-    calls = budget - validation
-    return Allowance(calls, min(rounds - 1, calls // smallest), validation)
-
-
-def round_sizes(allowance: Allowance, smallest: int) -> list[int]:
-    """Later rounds are larger: they are nearer the answer, so more of what they measure lasts."""
-    weights = GROWTH ** (np.arange(allowance.rounds) * min(1, ROUNDS / allowance.rounds))
-    spare = allowance.calls - smallest * allowance.rounds
-    totals = np.rint(spare * np.cumsum(weights) / weights.sum()).astype(int)
-    return (smallest + np.diff(totals, prepend=0)).tolist()
+    def sizes(self, allowance: Allowance) -> list[int]:
+        least = np.append(self._first, np.full(allowance.rounds - 1, self.least))
+        pace = min(1, settings.ROUNDS / allowance.rounds)
+        weights = settings.GROWTH ** (pace * np.arange(allowance.rounds))
+        spare = (allowance.calls - least.sum()) // self._wave
+        totals = np.rint(spare * np.cumsum(weights) / weights.sum()).astype(int)
+        return (least + self._wave * np.diff(totals, prepend=0)).tolist()

@@ -1,37 +1,63 @@
-"""Whether more calls would help, and whether the answer has stopped moving."""
+"""What may still be wrong with the answer, and whether that is worth more rounds or a warning."""
 
 import numpy as np
 
-from coordinator.methods.adaptive.noise import ratio
-from coordinator.methods.adaptive.proposal import Proposal
-from protocol import Floats
-
-PRECISION = 1e-6
-VISIBLE = 0.01
-"""Movement below this share of a variable's size is not worth a warning."""
-NOISE_MULTIPLE = 10.0
+from coordinator.methods.adaptive import settings
+from coordinator.methods.adaptive.acceptance import Ledger
+from coordinator.methods.adaptive.evidence import ratio
+from coordinator.methods.adaptive.inner_loop import Plan
+from coordinator.methods.adaptive.regression import SLOPE, WHITE
+from protocol import Floats, Ints
 
 
-def exhausted(proposal: Proposal, size: Floats, reach: tuple[Floats, Floats]) -> bool:
+def losses(plan: Plan) -> tuple[float, float]:
+    """What the errors in the constraints' levels, and in the slopes, cost the Lagrangian."""
+    model, prices = plan.model, plan.prices
+    levels = model.level_errors * prices * ((model.variance > 0) | model.binary)
+    errors = np.sqrt(model.slope_errors**2 @ prices**2)
+    held = np.maximum(model.bends @ prices, 0) + abs(model.slopes) @ prices / settings.STABILIZER
+    return float(np.linalg.norm(levels[1:])), float(ratio(errors**2, held + errors).sum() / 2)
+
+
+def exhausted(plan: Plan, x: Floats, first: Floats) -> bool:
     """Whether the move is negligible, and no noise is left that could change that."""
-    model, tolerance, error = proposal.model, PRECISION * size, proposal.slope_error
-    slope = model.slopes @ proposal.prices
-    pinned = ((reach[0] == 0) & (slope > 4 * error)) | ((reach[1] == 0) & (slope < -4 * error))
-    lever = np.abs(model.slopes[:, 1:])
-    close = model.levels[1:] > -4 * model.level_errors[1:]
-    blurred = close & lever.any(axis=0) & (model.level_errors[1:] > tolerance @ lever)
-    sharp = pinned | (error <= tolerance * proposal.diagonal)
+    model, size = plan.model, np.minimum(first, np.abs(x) + settings.SMALL * first)
+    blur = np.sqrt(
+        (model.noise[WHITE] + model.noise[SLOPE]) * (model.variance > 0) @ plan.prices**2
+    )
+    errors = np.sqrt(model.slope_errors**2 @ plan.prices**2)
+    known = errors <= settings.SMALL * (abs(model.bends) + abs(model.slopes)) @ plan.prices
+    sharp = known.all() and np.all(blur <= np.abs(model.bends @ plan.prices) / settings.WIDE_BOX)
     return bool(
-        np.all(np.abs(proposal.step.move) <= tolerance) and sharp.all() and not blurred.any()
+        sharp and not losses(plan)[0] and np.all(abs(plan.step.move) <= settings.PRECISION * size)
     )
 
 
-def still_moving(proposal: Proposal, drift: Floats, size: Floats) -> bool:
-    """Whether `drift`, over the last rounds, is worth more than noise could explain."""
-    model, prices = proposal.model, proposal.prices
-    gain = drift @ proposal.metric @ drift / 2 + np.abs(drift @ model.slopes) @ prices / 2
-    noise = (
-        ratio(proposal.slope_error**2, np.diag(proposal.metric)).sum()
-        + model.level_errors[1:] @ prices[1:]
+def advice(ledger: Ledger, plan: Plan, free: Ints, size: Floats) -> str | None:
+    """What would help, unless what is left to gain is a small share of what has been gained."""
+    model, prices = plan.model, plan.model.prices_in_units(plan.prices)
+    trail = np.array([*ledger.trail, ledger.trail[-1] + plan.forecast])
+    broken = np.maximum(model.natural + trail - trail[-2], 0)[:, 1:]
+    mended = np.maximum(ledger.penalties, prices[1:]) @ (broken[0] - broken[-1]).clip(0)
+    window = int(2 * settings.SMALL * len(trail))
+    lately = trail[-1] - trail[-2 - window]
+    moving, noise = (
+        abs(lately @ prices) + prices[1:] @ broken[-1],
+        model.gain[0] * sum(losses(plan)),
     )
-    return bool(np.any(np.abs(drift) > VISIBLE * size) and gain > NOISE_MULTIPLE * noise)
+    near = model.levels + settings.SIGNIFICANT * model.level_errors > 0
+    unsure = (model.binary & near & (model.level_errors > settings.SURE))[1:-1].any()
+    # After a steep fall, even a large gain is a small share. So see if the point still moves.
+    path = np.array(ledger.path)[:, free] / size
+    drift, travel = np.linalg.norm(path[-1] - path[[-1 - window, 0]], axis=1)
+    blur = np.sqrt(np.sum(ledger.blur[-1 - window :], axis=0) @ prices**2)
+    sliding = (
+        moving > settings.SIGNIFICANT * blur
+        and drift > settings.SIGNIFICANT * settings.SETTLED * travel
+    )
+    small = moving + noise <= settings.SETTLED * (abs(trail[-1, 0]) + mended)
+    if small and not (sliding or unsure):
+        return None
+    if sliding or (moving > noise and not unsure):
+        return "the answer was still moving, so give it more rounds, and the budget for them"
+    return "the noise could still hide a better answer, so give it more budget"

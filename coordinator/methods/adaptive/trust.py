@@ -1,146 +1,152 @@
-"""How far to move and how wide to probe, for each variable, and when to take a step back."""
+"""How far to probe and to move. The outputs decide it: the box gives only a first guess."""
 
 import numpy as np
 
 from coordinator.geometry import Region
-from coordinator.methods.adaptive.noise import INDEPENDENT, Sample, ratio
-from coordinator.methods.adaptive.proposal import Proposal
-from protocol import Floats
-
-FIRST_LIMIT = 0.2
-FIRST_RADIUS = 0.05
-WIDEST_RADIUS = 0.125
-"""These three are shares of a variable's scale."""
-TOWARD_BOUND = 0.65
-"""The share of the way to a bound that one step may go, since costs often blow up there."""
-TOUCHING = 3e-4
-"""The distance from a bound, as a share of the scale, at which probes and steps may reach it."""
-GROW, SHRINK, DECAY = 2.0, 0.5, 0.6
-"""Factors for a limit that binds again, that binds in reverse, and that goes unused."""
-LEAST_ASPECT = 0.6
-RADIUS_FACTOR = 0.8
-RADIUS_PER_MOVE = 0.17
-SIGNIFICANCE = 3.0
-
-
-def went_wrong(before: Proposal, after: Proposal) -> bool:
-    """Whether the step between two models made things worse, beyond their noise."""
-    old, new = before.model, after.model
-    move, errors = new.center - old.center, np.hypot(old.level_errors, new.level_errors)
-    predicted = old.levels + move @ old.slopes
-    broken, was_broken = np.maximum(new.levels[1:], 0), np.maximum(old.levels[1:], 0)
-
-    # A constraint far worse than predicted may have reached a plateau, with no slope to lead back.
-    expected = np.maximum((predicted + move**2 @ np.maximum(old.bends, 0) / 2)[1:], was_broken)
-    leeway = (
-        SIGNIFICANCE * errors + 0.5 * np.abs(move) @ np.abs(old.slopes) + 0.3 * np.abs(old.levels)
-    )
-    if np.any(
-        broken - expected > leeway[1:] + 1e-12 * np.abs(old.center) @ np.abs(old.slopes[:, 1:])
-    ):
-        return True
-
-    # The objective's change is read from its slopes, since a seed cancels much of their noise.
-    measured, slope_errors = (
-        new.levels[0] - old.levels[0],
-        np.hypot(old.slope_errors, new.slope_errors),
-    )
-    change = np.clip(
-        move @ (old.slopes + new.slopes)[:, 0] / 2,
-        measured - 2 * errors[0],
-        measured + 2 * errors[0],
-    )
-    errors[0] = min(errors[0], np.linalg.norm(move * slope_errors[:, 0]))
-    y = np.where(
-        before.prices[1:] > 0, before.prices[1:], np.minimum(after.prices[1:], before.fair_prices)
-    )
-    promised = predicted[0] - old.levels[0] + y @ (np.maximum(predicted[1:], 0) - was_broken)
-    # A step that only sought feasibility was expected to cost something.
-    allowed = 3 * (promised + move @ before.metric @ move / 2) if promised > 0 else -0.1 * promised
-    noise = np.linalg.norm(errors * np.append(1.0, y))
-    return bool(change + y @ (broken - was_broken) > allowed + SIGNIFICANCE * noise)
+from coordinator.methods.adaptive import settings
+from coordinator.methods.adaptive.acceptance import Verdict
+from coordinator.methods.adaptive.evidence import ratio
+from coordinator.methods.adaptive.frame import Frame
+from coordinator.methods.adaptive.knowledge import Knowledge
+from coordinator.methods.adaptive.model import Model
+from coordinator.methods.adaptive.regression import WHITE
+from coordinator.methods.adaptive.subproblem import Reach
+from coordinator.methods.ranges import Ranges
+from protocol import Floats, QueryBatch
 
 
 class Trust:
-    def __init__(self, region: Region, start: Floats) -> None:
-        self._lower, self._upper = (edge[region.free] for edge in region.extent())
-        self._width = np.maximum(self._upper - self._lower, 1e-300)
-        size, bounded = np.abs(start), np.isfinite(self._width)
-        self.scale = np.where(bounded, self._width, 2.5 * np.where(size > 0, size, 1.0))
-        # A box that dwarfs the start says little of where the answer is.
-        if 0 < (largest := np.max(size / self._width, where=bounded, initial=0.0)) < 0.01:
-            self.scale = np.where(bounded, self.scale * max(100 * largest, 1e-6), self.scale)
-        self.limits, self.radius = FIRST_LIMIT * self.scale, FIRST_RADIUS * self.scale
-        self._last_move = np.zeros(len(start))
-        self._steep = np.zeros(len(start), bool)
+    def __init__(self, region: Region, x: Floats) -> None:
+        self._free, size = region.free, np.maximum(np.abs(x), 1)
+        self._lower, self._upper = np.array(region.extent())[:, region.free].clip(-1e150, 1e150)
+        self._width = self._upper - self._lower
+        telling = self._width < settings.WIDE_BOX * size
+        self.first = np.where(telling, settings.FIRST_REACH * self._width, size)
+        self.frame = Frame(self.first, np.eye(len(x)) if len(x) <= settings.BLOCK else None)
+        self.radius = self._least_radius = settings.PROBE
+        self.unseen, self._sought = np.ones(len(x), bool), np.zeros(len(x), bool)
+        """The variables that changed no output when last moved alone, and those probed far."""
+        self.blind = np.zeros(len(x))
+        """How many calls had been made when each was last unseen."""
 
-    def size(self, x: Floats) -> Floats:
-        """What a change in each variable is large or small against."""
-        return np.minimum(self.scale, np.maximum(np.abs(x), 1e-3 * self.scale))
+    def adopt(self, probes: Floats) -> None:
+        """Go on from a round whose probes were this long."""
+        scale = np.where(probes > 0, probes / settings.PROBE, self.frame.scale)
+        self.frame = Frame(np.minimum(scale, self.first), self.frame.turn)
 
-    def reach(self, x: Floats) -> tuple[Floats, Floats]:
-        """The least and the most move. A bound that the probes touch may be stepped on."""
+    def probes(
+        self, x: Floats, directions: Floats, block: slice, turn: int
+    ) -> tuple[Floats, Floats]:
+        """Moves out and back in these directions of a block, reflected where a bound is near."""
+        frame, sought = self.frame, self._sought[block]
+        moves = self.radius * (directions if frame.turn is None else directions @ frame.turn.T)
+        # Moved alone, a variable shows whether it matters.
+        if frame.turn is not None and turn % 4 == 0:
+            moves = self.radius * directions / np.linalg.norm(frame.inverse * frame.scale, axis=0)
+        if turn % 2 == 0:
+            moves = np.where((directions * sought).any(axis=1, keepdims=True), directions, moves)
+        moves, share = moves * frame.scale[block], np.where(sought, 1, settings.TOWARD_BOUND)
+        low, high = (share * (edge - x)[block] for edge in (self._lower, self._upper))
+        out = np.where((low <= moves) & (moves <= high), moves, np.clip(-moves, low, high))
+        return out, np.where((low <= -out) & (-out <= high), -out, out / 2)
+
+    def notice(self, batch: QueryBatch, values: Floats, ranges: Ranges) -> None:
+        """See which variables mattered, and how far 0/1 constraints swung across the probes."""
+        point_of, central = batch.center_of, batch.center_of == 0
+        hubs = np.maximum.accumulate(np.arange(batch.size) * central)
+        starred, moved = batch.seeds == batch.seeds[hubs], batch.centers != batch.centers[0]
+        alone = moved[:, self._free] & (moved.sum(axis=1) == 1)[:, None]
+        changed = starred & (values != values[hubs]).any(axis=1)
+        tried, seen = (alone[np.unique(point_of[k])].any(axis=0) for k in (starred, changed))
+        telling = self.radius * self.frame.scale > settings.SMALL**3 * self.first
+        self.unseen = (self.unseen | tried & telling) & ~seen
+        two = np.flatnonzero(ranges.two_valued[1:]) + 1
+        shares = values[:, two] / (ranges.high - ranges.low)[two]
+        shares = np.ma.masked_invalid(np.column_stack([shares, np.isnan(values[:, 0])]))
+        swings = np.abs(shares[central].mean(axis=0) - shares[point_of > 1].mean(axis=0))
+        self._swing = float(swings.filled(0).max())
+
+    def adapt(
+        self, x: Floats, verdict: Verdict | None, model: Model, prices: Floats, known: Knowledge
+    ) -> None:
+        self.unseen &= not (model.binary[0] and model.variance[0])  # Most of its calls are alike.
+        self.blind = np.where(self.unseen, known.calls, self.blind)
+        stars = max(1, known.calls / (2 * len(x)))
+        noise = model.noise[WHITE] @ prices**2 / stars
+        quiet = float(ratio(noise, model.wiggle @ prices**2, 1.0)) ** (1 / 6)  # Noise equals bias.
+        hold = _hold(model, prices) if stars > settings.ROUNDS and model.variance.any() else 0.0
+        factor = self._resize(verdict, min(quiet, settings.ZOOM), hold)
+        stiffness, axes = _stiffness(model, prices)
+        power = -settings.RESHAPE if verdict else 0
+        shape = (stiffness / np.exp(np.log(stiffness).mean())) ** power
+        frame = self.frame.stretched(factor * shape.clip(1 / settings.ZOOM, settings.ZOOM), axes)
+        most = self._width
+        if known.repeatable is not False:  # Else short probes would drown in the noise.
+            usual = np.exp(np.log(np.minimum(frame.scale, most) / self.first).mean()) * self.first
+            gaps = np.minimum(x - self._lower, self._upper - x)
+            most = np.minimum(most, np.maximum(gaps, settings.BESIDE_BOUND * usual))
+        far = np.minimum(settings.ZOOM**2 * self.frame.scale, settings.WIDE_BOX * self.first)
+        far, self._sought = np.minimum(far, self._width), self.unseen.copy()
+
+        def within(most: Floats) -> Frame:
+            found = frame.within(np.where(self.unseen, np.inf, most))
+            scale = np.maximum(found.scale, 1e-12 * np.abs(x) + 1e-50 * self.first)
+            return Frame(np.where(self.unseen, far, scale), found.turn)
+
+        self._steps, self.frame = within(self._width), within(most)
+
+    def _resize(self, verdict: Verdict | None, quiet: float, hold: float) -> float:
+        """The next region's size over this one's. `quiet` is the radius that noise asks for."""
+        zoom, poor = settings.ZOOM, settings.POOR
+        accepted, error = (verdict.accepted, verdict.error) if verdict else (True, 0.0)
+        if not verdict:
+            factor = 1.0
+        elif not accepted:
+            factor, quiet = max(verdict.used, 1 / zoom) / zoom, min(quiet, zoom**-0.5)
+        elif error > poor:
+            factor = max(verdict.used, zoom**-0.5) / zoom
+        elif verdict.used > poor:
+            factor = zoom**2 if verdict.exact else zoom if error < poor / 2 else 1.0
+        else:
+            factor = np.clip(settings.STABILIZER * verdict.used, 1 / zoom, 1)
+        if accepted and self._swing > settings.SWING:
+            factor, quiet = min(factor, 1) * settings.SWING / self._swing, 0.0
+        elif verdict and accepted and error < poor / 2:
+            factor = max(factor, hold)
+        factor = max(factor, quiet)
+        # Where forecasts miss, as at a kink, probes must reach as far as the steps do.
+        self._least_radius *= zoom if error > poor**2 else zoom**-0.5 if error < poor**2 / 2 else 1
+        self._least_radius = float(np.clip(self._least_radius, settings.PROBE, 1))
+        self.radius = max(quiet / factor, self._least_radius)
+        return factor
+
+    def reach(self, x: Floats, rounds: int, last: bool) -> Reach:
+        """A step goes part of the way to a bound, and a larger part if the rounds are few."""
+        toward = 1 - (1 - settings.TOWARD_BOUND) ** max(1, settings.POOR * settings.ROUNDS / rounds)
         down, up = (
-            np.minimum(self.limits, np.where(room <= self.radius, room, TOWARD_BOUND * room))
-            for room in (np.maximum(x - self._lower, 0), np.maximum(self._upper - x, 0))
+            np.where(gap <= self.first / settings.WIDE_BOX, gap, toward * gap)
+            for gap in (x - self._lower, self._upper - x)
         )
-        return -down, up
+        # Nothing checks the last step, so it stays near the probes.
+        return Reach(self._steps, min(1, settings.ZOOM * self.radius) if last else 1, -down, up)
 
-    def mind_bounds(self, sample: Sample, before: Sample) -> None:
-        """Remember each axis on which an output blew up when the probes touched a bound."""
-        lift = np.abs(sample.bends) * sample.radius[:, None] ** 2 / 2
-        sure = sample.bends**2 * sample.bend_count[:, None] > 4 * sample.bend_noise
-        blew_up = sure & (lift**2 > 100 * before.level_noise) & (before.level_noise > 0)
-        self._steep |= (sample.offset != 0) & blew_up.any(axis=1)
 
-    def retreat(self, move: Floats) -> None:
-        used = np.abs(move) / self.limits
-        self._set_limits(SHRINK * self.limits * np.maximum(used, used.max() / 2))
+def _hold(model: Model, prices: Floats) -> float:
+    """Short steps are no reason to shrink while noise limits them: that would drop useful calls."""
+    error = np.sqrt(np.sum(model.slope_errors**2 @ prices**2))
+    bend, slope = np.linalg.norm(model.bends @ prices), np.linalg.norm(abs(model.slopes) @ prices)
+    if bend + slope <= settings.STABILIZER * error:  # All is noise, and shrinking ends the drift.
+        return 0.0
+    error = min(error, np.sqrt(model.most_variance @ prices**2))  # The rest is misfit.
+    negligible = settings.SIGNIFICANT * settings.SMALL**2 * bend
+    return min(settings.HOLD, float(ratio(error, negligible, np.inf)))
 
-    def advance(self, proposal: Proposal) -> None:
-        """Adjust the limits after the proposed move, which keeps to the old ones."""
-        move, limits = proposal.step.move, self.limits
-        used, turned = np.abs(move) / limits, np.sign(move) * np.sign(self._last_move)
-        # An unused limit falls toward the moves, but not below the uncertainty of the answer.
-        needed = 4 * np.maximum(np.abs(move), ratio(proposal.slope_error, proposal.diagonal))
-        needed = np.maximum(needed, 0.2 * np.max(np.abs(move) / self.scale) * self.scale)
-        choices = {GROW: (used > 0.9) & (turned > 0), SHRINK: (used > 0.5) & (turned < 0)}
-        factors = np.select(
-            list(choices.values()), list(choices), np.clip(needed / limits, DECAY, 1)
-        )
-        self._set_limits(np.maximum(factors * limits, np.minimum(0.7 * self.radius, limits)))
-        self.scale = np.minimum(np.maximum(self.scale, self.limits), self._width)
-        self._last_move = move
 
-    def _set_limits(self, limits: Floats) -> None:
-        shares = np.maximum(limits / self.scale, 1e-13)
-        shares = np.maximum(shares, LEAST_ASPECT * np.exp(np.log(shares).mean()))
-        self.limits = np.minimum(shares * self.scale, self._width)
-
-    def refocus(self, proposal: Proposal, here: Sample, x: Floats, frames: float) -> None:
-        """Choose the radius at which its bias would match the noise left after `frames` frames."""
-        model, prices = proposal.model, proposal.prices
-        weights = prices**2 * (self.radius**2 @ model.slope_noise)
-        roughness = float(ratio(here.roughness @ weights, weights.sum()))
-        spread = np.sqrt(model.slope_noise @ prices**2)
-        surely = np.abs(model.bends @ prices) - 1.5 * np.sqrt(model.bend_errors**2 @ prices**2)
-        factor = RADIUS_FACTOR * frames**-0.25 * (1 + 2 * (roughness / INDEPENDENT) ** 2)
-        wanted = np.minimum(
-            factor * ratio(spread, surely, np.inf), self.limits * (1 + roughness**2)
-        ) * (spread > 0)
-        moving = RADIUS_PER_MOVE * np.maximum(np.abs(proposal.step.move), 0.3 * self.limits)
-        # With rough noise, narrowing raises the noise that decides the next radius. Go gently.
-        change = (np.maximum(wanted, moving) / self.radius) ** (1 / (1 + 0.3 * roughness))
-        radius = self.radius * np.clip(change, 1 / 1.5 if roughness > 2 else 1 / 5, 1.6)
-        # Keep clear of a bound until it is very near, unless rough noise needs a safe width.
-        room = np.minimum(x - self._lower, self._upper - x)
-        touching = np.minimum(0.1 * self.limits, np.where(room > 0, TOUCHING * self.scale, np.inf))
-        room = np.maximum(room / 2, touching + ~self._steep * self.limits * roughness**2 / 100)
-        # Below this, a second difference would hold nothing but rounding.
-        rounding = np.sqrt(
-            1e4 * np.finfo(float).eps * ratio(np.abs(model.levels) @ prices, proposal.diagonal)
-        )
-        least = np.maximum(1e-5 * self.size(x), np.minimum(rounding, 1.6 * self.radius))
-        # Without a seed, only width can raise a slope above the noise, until curvature shows.
-        widest = WIDEST_RADIUS * self.scale * np.where((roughness > 10) & (surely <= 0), 2, 1)
-        self.radius = np.minimum(np.maximum(np.minimum(radius, room), least), widest)
+def _stiffness(model: Model, prices: Floats) -> tuple[Floats, Floats | None]:
+    """How fast the Lagrangian may leave its tangent plane along each of its principal axes."""
+    floor = np.sqrt(model.bend_errors**2 @ prices**2) + settings.SMALL * abs(model.slopes) @ prices
+    values, axes = np.abs(model.bends) @ prices + floor, None
+    if model.frame.turn is not None:
+        values, axes = np.linalg.eigh(model.curvature(np.zeros(len(floor)), prices)[0])
+        values, axes = np.linalg.eigh(axes * np.abs(values) @ axes.T + np.diag(floor))
+    return values.clip(0) + 1e-6 * values.max() + 1e-300, axes

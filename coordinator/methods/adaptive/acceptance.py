@@ -1,0 +1,98 @@
+"""Compare each proposal with the accepted point on shared seeds, and remember the best."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from coordinator.methods.adaptive import settings
+from coordinator.methods.adaptive.evidence import ratio
+from coordinator.methods.adaptive.inner_loop import Plan
+from coordinator.methods.adaptive.model import Model
+from coordinator.methods.adaptive.regression import BEND, SLOPE, WHITE
+from protocol import Floats
+
+
+@dataclass(frozen=True)
+class Verdict:
+    accepted: bool
+    used: float
+    error: float
+    """By how much the model's forecast missed, beyond the noise, as a share of it."""
+    exact: bool
+    """Whether it was close, with little noise to hide a miss."""
+
+
+class Ledger:
+    def __init__(self, start: Floats, outputs: int, feasible: bool) -> None:
+        self.point = self._best = start
+        self.path, self.blur = [start], [np.zeros(outputs)]
+        self._sure = start if feasible else None
+        self.trail, self.penalties = [np.zeros(outputs)], np.zeros(outputs - 1)
+        """How far each output had moved after each round, and what breaking a constraint costs."""
+        self._debt, self._doubt = np.zeros((2, outputs))
+
+    def judge(self, proposal: Floats, differences: Floats, plan: Plan) -> Verdict:
+        """`differences` has a row for each shared seed: the proposal less the accepted point."""
+        levels, forecast, seen = (
+            plan.model.natural,
+            plan.forecast,
+            np.ma.masked_invalid(differences),
+        )
+        change, variance = seen.mean(axis=0).filled(0), _variance(seen, plan)
+        self.penalties = _penalties(plan)
+        miss, noise = np.abs(change - forecast), settings.SIGNIFICANT * np.sqrt(variance)
+        at_stake = (levels + np.maximum(change, forecast) + miss)[1:] > 0
+        weights = np.append(1, self.penalties * at_stake)
+        size, works = weights @ np.abs(forecast), seen[:, 0].count() or not change[-1] > 0
+        error = ratio(
+            weights @ (miss - noise).clip(0), size + settings.SIGNIFICANT * weights @ noise
+        )
+        exact = weights @ np.maximum(miss, np.sqrt(variance)) < settings.SMALL * size
+
+        # Small losses add up, so they are also counted from the best point.
+        debt, doubt = self._debt + change, self._doubt + variance
+        at_best, slack = levels - self._debt, max(0, 2 * self._loss(levels, forecast))
+        accepted = bool(works and self._loss(levels, change - noise) <= slack)
+        lost = self._loss(at_best, debt - settings.SIGNIFICANT * np.sqrt(doubt)) > 0
+        if accepted and lost and self._best is not self.point:
+            accepted, self.point, change = False, self._best, -self._debt
+        elif accepted:
+            self.point, self._debt, self._doubt = proposal, debt, doubt
+            self._best = proposal if self._loss(at_best, debt) <= 0 else self._best
+        else:
+            change = 0 * change
+        if self._best is self.point:
+            self._debt, self._doubt = np.zeros((2, len(change)))
+        self.path.append(self.point)
+        self.blur.append(variance)
+        self.trail.append(self.trail[-1] + change)
+        return Verdict(accepted, plan.used, float(error), exact)
+
+    def answer(self, proposal: Floats, model: Model) -> Floats:
+        """The proposal. But beside a cliff a tried point: the last that is likely to pass."""
+        likely = not (model.binary & (model.risks > settings.SURE))[1:-1].any()
+        if likely and self._best is self.point:
+            self._sure = self.point
+        if not model.live[1:].any():
+            return proposal
+        return self.point if likely or self._sure is None else self._sure
+
+    def _loss(self, levels: Floats, change: Floats) -> float:
+        broken = np.maximum(levels + change, 0) - np.maximum(levels, 0)
+        return change[0] + self.penalties @ broken[1:]
+
+
+def _variance(seen: np.ma.MaskedArray, plan: Plan) -> Floats:
+    """Of the mean difference, from its samples and from what the model expects."""
+    model, length, count = plan.model, plan.z @ plan.z, seen.count(axis=0)
+    due = 2 * model.noise[WHITE] + length * model.noise[SLOPE] + length**2 * model.noise[BEND]
+    due = np.where(model.binary, model.flips, np.minimum(due, 4 * model.most_variance))
+    squares = settings.PRIOR_SAMPLES * due + count * seen.var(axis=0).filled(0)
+    return squares / (settings.PRIOR_SAMPLES + count - 1) / count.clip(1)
+
+
+def _penalties(plan: Plan) -> Floats:
+    """Well above each constraint's price. No step gains enough to pay for a fall off a cliff."""
+    prices = plan.model.prices_in_units(np.maximum(2 * plan.prices, np.append(0, plan.fair / 2)))
+    cliffs = plan.model.binary * ratio(abs(plan.forecast[0]), settings.SMALL * plan.model.span)
+    return np.maximum(prices, cliffs)[1:]

@@ -1,0 +1,89 @@
+"""All rounds' evidence as the rows of a regression, seen from the present point."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import sparse
+
+from coordinator.methods.adaptive import settings
+from coordinator.methods.adaptive.evidence import Evidence, Tally, dense, ratio
+from coordinator.methods.adaptive.frame import Frame
+from coordinator.methods.adaptive.polynomial import Terms, blocks_of, most_terms
+from protocol import Floats, Ints
+
+
+class Points:
+    """Where each call was made, and how much calls at one point differ from seed to seed."""
+
+    def __init__(self, rounds: list[Evidence], center: Floats, frame: Frame) -> None:
+        self.origins = frame.local(np.array([each.center - center for each in rounds]))
+        self.offsets = frame.local(sparse.vstack([each.offsets for each in rounds], format="csr"))
+        self.round_of = np.repeat(np.arange(len(rounds)), [len(each.keys) for each in rounds])
+        self.tally = tally = Tally.joined([each.points for each in rounds])
+        self.calls = np.concatenate([each.calls for each in rounds])
+        self.lengths = (self.offsets**2).sum(axis=1)
+        cross = (self.offsets @ self.origins.T)[np.arange(len(self.calls)), self.round_of]
+        self.far = ((self.origins**2).sum(axis=1)[self.round_of] + 2 * cross + self.lengths).clip(0)
+
+        _, same = np.unique(np.concatenate([each.keys for each in rounds]), return_inverse=True)
+        members = sparse.csr_array((tally.counts, (same, np.arange(len(same)))))
+        totals, known = members.sum(axis=1)[same, None], np.zeros_like(tally.means)
+        known[same[tally.counts > 0]] = tally.means[tally.counts > 0]
+        gaps = tally.means - known[same]
+        gaps -= ratio((members @ gaps)[same], totals)
+        freedom = tally.counts * (1 - ratio(1, totals[:, 0]))
+        near = 1 / (1 + (self.far / settings.NEAR**2 / (1 + settings.SMALL * len(center))) ** 2)
+        squares = near @ tally.scatter + (near * tally.counts) @ gaps**2
+        self.variance = ratio(squares, near @ freedom)
+        doubt = 2 * ratio(near**2 @ freedom, (near @ freedom) ** 2, 1.0)
+        self.most_variance = self.variance * (1 + settings.PRIOR_SAMPLES * doubt)
+
+
+class Rows:
+    """Weighted sums of points, each with the ways in which its noise and misfit can grow."""
+
+    def __init__(self, points: Points, weights: sparse.csr_array, pointwise: bool) -> None:
+        self._points, self._weights, sizes = points, weights, abs(weights)
+        self.level = weights.sum(axis=1) > 0.5
+        far = np.maximum(sizes @ points.far**2, 1e-16) / np.maximum(sizes @ points.far, 1e-8)
+        self.distances = np.sqrt(far)
+        slope, bend = ((weights @ points.offsets) ** 2).sum(axis=1), (sizes @ points.lengths) ** 2
+
+        def term(q: int) -> Floats:
+            """The variance that a random term of degree q gives."""
+            contrast = q**2 * slope * far ** (q - 1) + (q * (q - 1) / 4) ** 2 * bend * far ** (
+                q - 2
+            )
+            return np.where(self.level, far**q, contrast)
+
+        self.shapes = np.column_stack([(weights**2).sum(axis=1), self.level, *map(term, (1, 2, 3))])
+        self._blocks = blocks = blocks_of(points.origins.shape[1])
+        member = np.repeat(np.eye(len(blocks)), [b.stop - b.start for b in blocks], axis=0)
+        touched = sizes @ (abs(points.offsets) @ member) > 0
+        alone = (touched.sum(axis=1) == 1) & (pointwise | ~self.level)
+        self._owner = np.where(alone, touched.argmax(axis=1), len(blocks) - 1)
+
+    def by_block(self, terms: list[Terms]) -> Iterator[tuple[int, Ints, Floats, Floats]]:
+        """Each block's nearest rows and their features, then its features of the last block's.
+
+        The last block has the rows that span several blocks, and so all the levels.
+        """
+        chosen = [self._nearest(b) for b in range(len(terms))]
+        for b, own in enumerate(chosen):
+            if len(own):
+                rows = np.append(own, chosen[-1]) if b + 1 < len(terms) else own
+                features = self._features(self._blocks[b], terms[b], rows)
+                yield b, own, features[: len(own)], features[len(own) :]
+
+    def _nearest(self, b: int) -> Ints:
+        own, d = np.flatnonzero(self._owner == b), self._points.origins.shape[1]
+        own = own[np.argsort(self.distances[own], kind="stable")]
+        close = np.count_nonzero(self.distances[own] < settings.FAR * np.sqrt(d))
+        enough = 2 * (2 * d // len(self._blocks) + 2)  # Two whole stars, however far.
+        return own[: min(max(close, enough), 2 * most_terms(len(self._blocks)))]
+
+    def _features(self, block: slice, terms: Terms, rows: Ints) -> Floats:
+        points, weights = self._points, self._weights[rows]
+        used = np.unique(weights.indices)
+        moves = dense(points.offsets[used][:, block])
+        return weights[:, used] @ terms.at(points.origins[points.round_of[used], block] + moves)

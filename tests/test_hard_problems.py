@@ -1,0 +1,191 @@
+"""The default method where real simulators are hard: cliffs, blow-ups, plateaus and few calls."""
+
+import numpy as np
+import pytest
+from helpers import BOWL, bowl
+from scipy import special
+
+from coordinator import ProblemError, RunWarning, SimulatorError, minimize
+
+
+def solve(simulate=bowl, **changes):
+    return minimize(simulate, **{**BOWL, "rounds": None, "workers": 0, **changes})
+
+
+def normal(seed, size=None):
+    return np.random.default_rng(seed).normal(size=size)
+
+
+def test_a_curved_valley_is_followed_on_few_calls():
+    def valley(x, seed):
+        return (100 * (x[1] - x[0] ** 2) ** 2 + (1 - x[0]) ** 2) * (1 + 0.1 * normal(seed))
+
+    result = solve(valley, bounds=[(-2, 2)] * 2, budget=200)
+    np.testing.assert_allclose(result.x, 1, atol=0.02)
+
+
+@pytest.mark.parametrize("budget", [75, 1000])
+def test_an_output_that_grows_exponentially(budget):
+    def simulate(x, seed):
+        return x[1] - 5 * x[0], np.exp(x[0]) - x[1]
+
+    result = solve(simulate, x0=[1, 50], bounds=[(0, 100)] * 2, budget=budget)
+    np.testing.assert_allclose(result.x, [np.log(5), 5], rtol=0.02)
+
+
+@pytest.mark.parametrize(("budget", "most"), [(100, 4.6), (4000, 0.55)])
+def test_a_thin_region_that_passes_is_never_lost(budget, most):
+    def simulate(x, seed):
+        return x @ x, 0.9 - (abs(x[0] - x[1] - 1 + 0.02 * normal(seed)) < 0.06)
+
+    for seed in range(3):
+        x = solve(simulate, x0=[2, 1], budget=budget, seed=seed).x * [1, 1]
+        offset = x[0] - x[1] - 1
+        assert special.ndtr((0.06 - offset) / 0.02) - special.ndtr((-0.06 - offset) / 0.02) > 0.8
+        assert x @ x <= (5 if budget == 100 else most)
+
+
+def cliff(x, seed):
+    return np.nan if x.sum() > 1 else ((x - 2) ** 2).sum() + 0.1 * normal(seed, 2) @ x
+
+
+@pytest.mark.parametrize(("budget", "within"), [(150, 1.5), (2000, 0.1)])
+def test_a_region_that_fails_is_a_constraint(budget, within):
+    with pytest.warns(RunWarning, match="fail in part of the space.*ended where they succeed"):
+        result = solve(cliff, x0=[-3, 1], budget=budget)
+    assert result.x.sum() <= 1 and result.failed_calls > 0 and result.success
+    assert ((result.x - 2) ** 2).sum() < 4.5 + within  # It is 26 at the start.
+
+
+def test_a_start_just_inside_the_failing_region_is_left():
+    result = solve(cliff, x0=[1.1, 0], budget=1000)
+    assert result.x.sum() <= 1
+    assert ((result.x - 2) ** 2).sum() < 4.6
+
+
+def test_a_given_failure_rate_still_stops_the_run():
+    with pytest.raises(SimulatorError, match=r"past max_failure_rate = 0\.02"):
+        solve(cliff, x0=[-3, 1], budget=2000, max_failure_rate=0.02)
+
+
+def test_calls_that_fail_anywhere_do_not_steer_the_run():
+    result = solve(lambda x, seed: bowl(x, seed) if seed % 6 else (np.nan,) * 2, budget=2000)
+    np.testing.assert_allclose(result.x, [1.5, 0.5], atol=0.03)
+    assert "part of the space" not in result.message and "calls failed" in result.message
+
+
+@pytest.mark.parametrize(("budget", "working"), [(100, 0), (50_000, 0), (100, 30), (50_000, 3000)])
+def test_it_stops_promptly_when_nothing_succeeds(budget, working):
+    calls = []
+
+    def simulate(x, seed):
+        calls.append(seed)
+        return bowl(x, seed) if len(calls) <= working else (np.nan,) * 2
+
+    with pytest.raises(SimulatorError, match="had worked before" if working else "nothing works"):
+        solve(simulate, budget=budget)
+    assert len(calls) - working <= max(25, budget // 50)
+
+
+@pytest.mark.parametrize("box", [(-1e10, 1e10), (-1e20, 1e20), (0, 1e20), (-1e308, 1e308)])
+def test_the_width_of_the_box_does_not_matter(box):
+    np.testing.assert_allclose(solve(bounds=[box] * 2).x, [1.5, 0.5], atol=0.03)
+
+
+@pytest.mark.parametrize(("unit", "shift"), [(1e5, 0), (1e-5, 0), (1, 1e7)])
+def test_nor_does_where_a_variable_lies(unit, shift):
+    def moved(x, seed):
+        return bowl((x - shift) / unit, seed)
+
+    result = solve(moved, x0=[shift] * 2, bounds=None, budget=1000)
+    np.testing.assert_allclose((result.x - shift) / unit, [1.5, 0.5], atol=0.03)
+
+
+@pytest.mark.parametrize("rounds", [8, None])
+def test_a_corner_is_reached(rounds):
+    def simulate(x, seed):
+        return x @ ([1, -2, 0.5] + 0.1 * normal(seed, 3))
+
+    result = solve(simulate, x0=[0.5] * 3, bounds=[(0, 1)] * 3, budget=150, rounds=rounds)
+    assert result.x.tolist() == [0, 1, 0]
+
+
+def test_a_plateau_is_left_by_wider_probes():
+    def simulate(x, seed):
+        return min((x[0] - 8) ** 2, 9) + (x[1] - 1) ** 2 + normal(seed)
+
+    result = solve(simulate, x0=[1, 5], bounds=[(0, 10)] * 2)
+    np.testing.assert_allclose(result.x, [8, 1], atol=0.05)
+
+
+@pytest.mark.parametrize("start", [1.5, 4, 9.5])
+def test_a_variable_that_the_simulator_rounds_down(start):
+    def simulate(x, seed):
+        return (int(x[0]) - 7) ** 2 + (x[1] - 1) ** 2 + normal(seed)
+
+    result = solve(simulate, x0=[start, 5], bounds=[(1, 10), (0, 10)])
+    assert int(result.x[0]) == 7 or "no output changed when x[0] moved" in result.message
+
+
+def test_a_variable_that_changes_nothing_is_named():
+    with pytest.warns(RunWarning, match="no output changed when spare moved"):
+        result = solve(bowl, x0=[0, 0, 1], bounds=[(-5, 5)] * 3, names=["a", "b", "spare"])
+    np.testing.assert_allclose(result.x[:2], [1.5, 0.5], atol=0.04)
+
+
+def test_a_simulator_that_ignores_x_has_not_settled():
+    with pytest.warns(RunWarning, match=r"no output changed when x\[0\], x\[1\] moved"):
+        assert not solve(lambda x, seed: normal(seed)).settled
+
+
+def test_a_fixed_seed_inside_the_simulator_claims_no_confidence():
+    with pytest.warns(RunWarning, match="No noise was seen"):
+        result = solve(lambda x, seed: bowl(x, 42))
+    assert result.feasible == "yes" and "confidence" not in result.message
+
+
+def test_an_equality_without_noise_is_met_within_a_stated_tolerance():
+    def simulate(x, seed):
+        return {"cost": bowl(x, seed)[0], "size": np.hypot(*x)}
+
+    limits = {"size": {"min": 1, "max": 1}}
+    result = solve(simulate, x0=[1, 1], objective="cost", constraints=limits)
+    assert result.feasible == "yes" and np.hypot(*result.x) == pytest.approx(1, abs=1e-4)
+    assert "within a tolerance of" in result.verdict
+
+
+def test_a_start_outside_its_bounds_by_rounding_is_clipped():
+    result = solve(lambda x, seed: -x[0], x0=[0.1 + 0.2], bounds=[(0, 0.3)], budget=60)
+    assert result.x.tolist() == [0.3]
+
+
+def test_more_constraints_than_a_step_can_hold():
+    rows = np.column_stack([f(np.linspace(0, 2 * np.pi, 1500)) for f in (np.cos, np.sin)])
+
+    def simulate(x, seed):
+        return np.append(bowl(x, seed)[0], rows @ x - 1 + 0.01 * normal(seed))
+
+    result = solve(simulate, budget=150, rounds=10)
+    np.testing.assert_allclose(result.x, np.array([2, 1]) / 5**0.5, atol=0.05)
+
+
+@pytest.mark.parametrize("changes", [{"budget": 10**12}, {"x0": np.zeros(10**5), "bounds": None}])
+def test_a_run_too_large_for_memory_is_refused_at_once(changes):
+    with pytest.raises(ProblemError, match=r"needs about .* GB, and this process is limited to"):
+        solve(lambda x, seed: pytest.fail("called"), **{"budget": None, **changes})
+
+
+def test_a_steep_fall_that_goes_on_is_not_called_settled():
+    result = solve(lambda x, seed: np.cosh(x[0]) + 0.1 * normal(seed), x0=[25], bounds=[(-30, 30)])
+    assert abs(result.x[0]) < 0.5 or "still moving" in result.message
+
+
+def test_a_rare_loss_seen_early_is_not_taken_for_no_noise():
+    seeds = []
+
+    def simulate(x, seed):
+        seeds.append(seed)
+        return -x[0], 300 * x[0] * (seed == seeds[0]) - 2
+
+    result = solve(simulate, x0=[0.5], bounds=[(0, 10)], budget=200)
+    assert result.feasible != "yes" and "No noise" not in result.message
