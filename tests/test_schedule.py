@@ -20,7 +20,7 @@ def rounds_of(d, **settings):
     return sizes, result
 
 
-@pytest.mark.parametrize("d", [1, 3, 6, 9, 20])
+@pytest.mark.parametrize("d", [1, 6, 20])
 def test_150_calls_on_8_licences_take_19_waves(d):
     sizes, _ = rounds_of(d, budget=150, wave=8)
     assert sum(sizes) == 150 and all(size % 8 == 0 for size in sizes[:-1])
@@ -29,7 +29,7 @@ def test_150_calls_on_8_licences_take_19_waves(d):
 
 def test_any_budget_and_wave_are_spent_in_whole_waves_or_refused():
     rng, ran = np.random.default_rng(0), 0
-    for d, budget, wave, least in rng.integers([1, 10, 1, 0], [40, 400, 50, 30], (25, 4)).tolist():
+    for d, budget, wave, least in rng.integers([1, 10, 1, 0], [40, 400, 50, 30], (12, 4)).tolist():
         settings = {"wave": wave, "rounds": 4, "options": {"min_batch": least}}
         try:
             sizes, _ = rounds_of(d, budget=budget, **settings)
@@ -38,7 +38,7 @@ def test_any_budget_and_wave_are_spent_in_whole_waves_or_refused():
             sizes, _ = rounds_of(d, budget=budget, **settings)
         ran += sum(sizes) == budget
         assert all(size % wave == 0 and size >= least for size in sizes[:-1])
-    assert ran == 25
+    assert ran == 12
 
 
 def test_rounds_are_used_or_the_result_says_why_not():

@@ -68,5 +68,7 @@ HOLD = 1.2
 """The region's growth while noise holds the steps back. It makes up for rejections by chance."""
 SETTLED = 0.007
 """What may be left to gain, as a share of what was gained. The estimate runs low."""
+VISIBLE = 0.04
+"""A late drift of this share of the whole way is movement, if it also gains beyond the noise."""
 PRECISION = 1e-6
 """A move below this share of a variable's size ends a run that has no noise left."""

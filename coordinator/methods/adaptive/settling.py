@@ -51,10 +51,7 @@ def advice(ledger: Ledger, plan: Plan, free: Ints, size: Floats) -> str | None:
     path = np.array(ledger.path)[:, free] / size
     drift, travel = np.linalg.norm(path[-1] - path[[-1 - window, 0]], axis=1)
     blur = np.sqrt(np.sum(ledger.blur[-1 - window :], axis=0) @ prices**2)
-    sliding = (
-        moving > settings.SIGNIFICANT * blur
-        and drift > settings.SIGNIFICANT * settings.SETTLED * travel
-    )
+    sliding = moving > settings.SIGNIFICANT * blur and drift > settings.VISIBLE * travel
     small = moving + noise <= settings.SETTLED * (abs(trail[-1, 0]) + mended)
     if small and not (sliding or unsure):
         return None
