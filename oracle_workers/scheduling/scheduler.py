@@ -124,6 +124,9 @@ class Scheduler:
                 if failure.call in job.open and (final := job.strike(failure, self._retries)):
                     failures.append(final)
             job.pending.extendleft(reversed(chunk.open_calls))
+        else:  # The original is copied only once, so what a copy hands back must be offered again.
+            tried = {*calls, *(failure.call for failure in reply.failures)}
+            job.copies.extend(call for call in chunk.open_calls if call not in tried)
         return reply.only(np.array(accept, bool), failures)
 
     def _trusts_copies(self, job: Job) -> bool | None:
