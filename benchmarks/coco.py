@@ -76,7 +76,9 @@ def attempt(job):
 
 
 def cell(pool, method, cases, column):
-    tries = itertools.product(PEERS[method], SAMPLES[column[0]]) if method in PEERS else [None]
+    # NOMAD is short of evaluations at every size, and takes an hour as it is.
+    sizes = SAMPLES[column[0]][: 1 if method == "NOMAD" else None]
+    tries = itertools.product(PEERS[method], sizes) if method in PEERS else [None]
     runs = [np.array(list(pool.map(attempt, [(h, c, column) for c in cases]))) for h in tries]
     errors, rounds = max(runs, key=lambda run: (run[:, 0] < SOLVED).sum()).T
     return f"{np.mean(errors < SOLVED):.0%} ({np.median(errors):.2g}; {rounds.mean():.0f})"

@@ -33,6 +33,24 @@ def test_an_output_that_grows_exponentially(budget):
     np.testing.assert_allclose(result.x, [np.log(5), 5], rtol=0.02)
 
 
+@pytest.mark.parametrize(("budget", "most"), [(100, 1.7), (1500, 0.02)])
+def test_diodes_whose_noisy_currents_blow_up_past_the_limit(budget, most):
+    def currents(x):
+        return 1e-10 * np.exp(x / 0.026)
+
+    def simulate(x, seed):
+        return -x @ [1, 2, 3], currents(x) @ (1 + 0.1 * normal(seed, 3)) - 1
+
+    best = 0.026 * np.log(np.array([1, 2, 3]) / 6e-10)
+    x = solve(simulate, x0=[0.3, 0.4, 0.2], bounds=[(0, 2)] * 3, budget=budget).x
+    assert max((best - x) @ [1, 2, 3], currents(x).sum() - 1) < most  # It is 1.73 at the start.
+
+
+def test_a_start_a_million_times_too_high_is_left():
+    result = solve(lambda x, seed: np.cosh(x[0]) + normal(seed), x0=[14], bounds=[(-30, 30)])
+    assert abs(result.x[0]) < 0.1
+
+
 @pytest.mark.parametrize(("budget", "most"), [(100, 4.6), (4000, 0.55)])
 def test_a_thin_region_that_passes_is_never_lost(budget, most):
     def simulate(x, seed):

@@ -133,6 +133,17 @@ def test_a_copy_answers_only_for_a_simulator_that_repeats_itself():
     assert straggle(False, float) == straggle(True, float, duplicate=False) == (0, False)
 
 
+def test_calls_that_a_copy_hands_back_are_offered_again():
+    scheduler, job = pool_of(1, [0.001]), Job(range(3), True)
+    scheduler.submit(job)
+    assert [chunk.calls for chunk in scheduler.assign(0)] == [[0, 1, 2]]  # It never returns.
+    scheduler.add_worker(Worker(1))
+    scheduler.copy_stragglers(5)
+    while copies := scheduler.assign(5):
+        scheduler.finish(copies[0], reply(copies[0].calls[:1], 0.001))
+    assert not job.open
+
+
 def test_simulated_rounds_are_near_ideal_until_the_coordinator_saturates():
     assert VirtualPool(16, 1, 0.001, 0.001).round([0.02] * 256) < 0.32 / 0.9
     assert VirtualPool(400, 250, 0.001, 0.001).round([10.0] * 100_000) < 11

@@ -68,7 +68,7 @@ class Method(ABC):
     """A method keeps its state between runs, so that a finished one can be given more budget."""
 
     Options: ClassVar[type[Table]]
-    rounds_include_validation = steers_around_failures = takes_waves = False
+    rounds_include_validation = takes_waves = False
     repeatable: bool | None = None
     """Whether the simulator honours its seed, if the method found out."""
 
@@ -101,9 +101,9 @@ class Method(ABC):
     def recall(self, batch: QueryBatch, calls: Ints, values: Floats) -> None:  # noqa: B027
         """Learn from a round that this method did not ask for, if it can."""
 
-    def proven(self, batch: QueryBatch) -> np.ndarray:
+    def proven(self, batch: QueryBatch) -> np.ndarray | None:
         """Which calls are at a point that has worked, if the method steers around failures."""
-        return np.ones(batch.size, bool)
+        return None
 
 
 def same_sample(first: Floats, second: Floats, others: Floats) -> bool:

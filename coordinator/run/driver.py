@@ -119,9 +119,9 @@ class Driver:
             self._journal.write("result", result=result)
 
     def _answer(self, batch: QueryBatch, validation: bool) -> Floats:
-        method, proven = self._method, None
-        if method and method.steers_around_failures:
-            proven = np.ones(batch.size, bool) if validation else method.proven(batch)
+        proven = self._method.proven(batch) if self._method else None
+        if validation and proven is not None:
+            proven = np.ones(batch.size, bool)
         values = self._source.answer(batch, validation, self._seeds.used, proven)
         if validation:
             self._seen.ranges.add(values)

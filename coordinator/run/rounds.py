@@ -2,7 +2,7 @@
 
 import contextlib
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -56,9 +56,7 @@ class RoundSource:
                 "round", size=batch.size, validation=validation, seeds_used=seeds_used,
                 **encode_batch(batch),
             )  # fmt: skip
-        table = RoundTable(batch, self._width)
-        for answers in stored:
-            table.add(answers)
+        table = RoundTable(batch, self._width, stored)
         if history.rounds[self.position].step is None:
             self._fetch(table, tolerance(history.rounds, batch, self._rate, proven))
         self.position += 1
@@ -68,9 +66,7 @@ class RoundSource:
     def stored(self, index: int) -> tuple[QueryBatch, Ints, Floats]:
         """A round of the journal: its batch, the calls that were settled, and their rows."""
         batch, stored = self._journal.history.load(index)
-        table = RoundTable(batch, self._width)
-        for answers in stored:
-            table.add(answers)
+        table = RoundTable(batch, self._width, stored)
         self._width, finished = table.width, self._journal.history.rounds[index].step is not None
         calls = np.flatnonzero(table.settled if finished else table.succeeded)
         return batch, calls, self._problem.standard(table.values[calls])
@@ -104,11 +100,15 @@ class RoundSource:
 class RoundTable:
     """A round's values as they arrive."""
 
-    def __init__(self, batch: QueryBatch, width: int | None) -> None:
+    def __init__(
+        self, batch: QueryBatch, width: int | None, stored: Iterable[Answers] = ()
+    ) -> None:
         self.batch, self.width = batch, width
         self.values = np.full((batch.size, width or 0), np.nan)
         self.succeeded = np.zeros(batch.size, bool)
         self.forget_failures()
+        for answers in stored:
+            self.add(answers)
 
     def forget_failures(self) -> None:
         self.failures: list[Failure] = []

@@ -70,7 +70,8 @@ def validate(values: Floats, seen: Seen) -> Validation:
         raise SimulatorError("fewer than two calls of the validation round succeeded")
     varies, ranges, two_valued = _varies(values), seen.ranges, seen.ranges.two_valued
     means = np.where(varies, values.mean(axis=0), values[0])
-    jumps = seen.jumps() * (seen.jumps() > 2 * (values.max(axis=0) - means))
+    jumps = seen.jumps()
+    jumps = jumps * (jumps > 2 * (values.max(axis=0) - means))
     risks = np.full(len(means), _simultaneous_risk(values[:, 1:][:, varies[1:]]))
     risks[0] = RISK
     intervals = np.column_stack([means, means])
@@ -125,9 +126,10 @@ def round_levels(batch: QueryBatch, values: Floats) -> tuple[Floats, Floats]:
 
     Calls that share a seed share their noise, so one is used: of pairs, plus and minus in turn.
     """
-    pairs = np.arange(batch.pairs)
-    _, firsts = np.unique(batch.seeds_of(np.arange(batch.size)), return_index=True)
-    rows = values[2 * pairs + pairs % 2] if batch.pairs > 1 else values[firsts]
+    if batch.pairs > 1:
+        rows = values[2 * np.arange(batch.pairs) + np.arange(batch.pairs) % 2]
+    else:
+        rows = values[np.unique(batch.seeds_of(np.arange(batch.size)), return_index=True)[1]]
     rows = rows[np.isfinite(rows[:, 0])]
     if len(rows) < 2:
         unknown = np.full(values.shape[1], np.nan)

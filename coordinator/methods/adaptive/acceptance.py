@@ -1,6 +1,7 @@
 """Compare each proposal with the accepted point on shared seeds, and remember the best."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,37 +23,48 @@ class Verdict:
     """Whether it was close, with little noise to hide a miss."""
 
 
+class Entry(NamedTuple):
+    """The accepted point after a round, and how the outputs changed on the way there."""
+
+    point: Floats
+    change: Floats
+    variance: Floats
+    accepted: bool
+
+
 class Ledger:
     def __init__(self, start: Floats, outputs: int, feasible: bool) -> None:
         self.point = self._best = start
-        self.path, self.blur = [start], [np.zeros(outputs)]
+        self.entries = [Entry(start, np.zeros(outputs), np.zeros(outputs), True)]
         self._sure = start if feasible else None
-        self.trail, self.penalties = [np.zeros(outputs)], np.zeros(outputs - 1)
-        """How far each output had moved after each round, and what breaking a constraint costs."""
+        self.penalties = np.zeros(outputs - 1)
         self._debt, self._doubt = np.zeros((2, outputs))
 
-    def judge(self, proposal: Floats, differences: Floats, plan: Plan) -> Verdict:
+    def judge(self, proposal: Floats, differences: Floats, plan: Plan, lowest: Floats) -> Verdict:
         """`differences` has a row for each shared seed: the proposal less the accepted point."""
-        levels, forecast, seen = (
-            plan.model.natural,
-            plan.forecast,
-            np.ma.masked_invalid(differences),
-        )
+        levels, forecast = plan.model.natural, plan.forecast
+        seen = np.ma.masked_invalid(differences)
         change, variance = seen.mean(axis=0).filled(0), _variance(seen, plan)
         self.penalties = _penalties(plan)
         miss, noise = np.abs(change - forecast), settings.SIGNIFICANT * np.sqrt(variance)
         at_stake = (levels + np.maximum(change, forecast) + miss)[1:] > 0
         weights = np.append(1, self.penalties * at_stake)
         size, works = weights @ np.abs(forecast), seen[:, 0].count() or not change[-1] > 0
-        error = ratio(
-            weights @ (miss - noise).clip(0), size + settings.SIGNIFICANT * weights @ noise
-        )
+        excess = weights @ (miss - noise).clip(0)
+        error = ratio(excess, size + settings.SIGNIFICANT * weights @ noise)
         exact = weights @ np.maximum(miss, np.sqrt(variance)) < settings.SMALL * size
+
+        # Where a constraint blows up its price falls, so a cap stops the climb: it may be broken by
+        # as much as at the start, or as it has ever been met by.
+        if len(self.entries) == 1:
+            self._first = levels
+        least, cap = seen.min(axis=0).filled(0), np.maximum(-np.append(lowest, 0), self._first)
+        wild = ((least > 0) & (levels + least > cap) & ~plan.model.binary)[1:].any()
 
         # Small losses add up, so they are also counted from the best point.
         debt, doubt = self._debt + change, self._doubt + variance
         at_best, slack = levels - self._debt, max(0, 2 * self._loss(levels, forecast))
-        accepted = bool(works and self._loss(levels, change - noise) <= slack)
+        accepted = bool(works and not wild and self._loss(levels, change - noise) <= slack)
         lost = self._loss(at_best, debt - settings.SIGNIFICANT * np.sqrt(doubt)) > 0
         if accepted and lost and self._best is not self.point:
             accepted, self.point, change = False, self._best, -self._debt
@@ -63,18 +75,20 @@ class Ledger:
             change = 0 * change
         if self._best is self.point:
             self._debt, self._doubt = np.zeros((2, len(change)))
-        self.path.append(self.point)
-        self.blur.append(variance)
-        self.trail.append(self.trail[-1] + change)
+        self.entries.append(Entry(self.point, change, variance, accepted))
         return Verdict(accepted, plan.used, float(error), exact)
 
+    @property
+    def recent(self) -> list[Entry]:
+        return self.entries[-max(1, int(settings.LATELY * (len(self.entries) + 1))) :]
+
     def answer(self, proposal: Floats, model: Model) -> Floats:
-        """The proposal. But beside a cliff a tried point: the last that is likely to pass."""
+        """The untried proposal, if the last were good. Beside a cliff, the last likely to pass."""
         likely = not (model.binary & (model.risks > settings.SURE))[1:-1].any()
         if likely and self._best is self.point:
             self._sure = self.point
         if not model.live[1:].any():
-            return proposal
+            return proposal if all(each.accepted for each in self.recent) else self.point
         return self.point if likely or self._sure is None else self._sure
 
     def _loss(self, levels: Floats, change: Floats) -> float:

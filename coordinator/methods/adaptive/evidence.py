@@ -10,6 +10,9 @@ from scipy import linalg, sparse
 from coordinator.methods.adaptive.frame import Frame
 from protocol import Floats, Ints, QueryBatch
 
+CENTER, ANCHOR = 0, 1
+"""A batch's first points: the proposal, and the accepted point that it is compared with."""
+
 
 def ratio(top: Any, bottom: Any, otherwise: float = 0.0) -> Floats:
     """top / bottom where the bottom is positive."""
@@ -57,7 +60,7 @@ def gather(
     batch: QueryBatch, calls: Ints, values: Floats, free: Ints, frame: Frame, repeatable: bool
 ) -> Evidence:
     """`values` has a row for each of `calls`, which is NaN if it failed."""
-    center, good = batch.centers[0, free], np.isfinite(values[:, 0])
+    center, good = batch.centers[CENTER, free], np.isfinite(values[:, 0])
     queries = batch.query_of(calls)
     places = np.where(batch.radii[queries] == 0, -1 - batch.center_of[queries], calls)
     _, once, place_of = np.unique(places, return_index=True, return_inverse=True)

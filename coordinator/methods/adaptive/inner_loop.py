@@ -46,7 +46,7 @@ def descend(model: Model, prices: Floats, region: Region, point: Floats, reach: 
     z, moved, values, iterations = np.zeros(d), np.zeros(d), model.levels, 0
     for count in range(settings.INNER_STEPS if d <= settings.BLOCK else 2):
         # What the model is unsure of holds the move back, like sliding's proximal term.
-        pull = settings.STABILIZER / zoom * np.sqrt(model.slope_errors**2 @ prices**2)
+        pull = settings.STABILIZER / zoom * model.doubts(prices)
         pull += settings.CAUTION * np.sqrt(model.bend_errors**2 @ prices**2) + 1e-8 * unit
         metric = linalg.block_diag(*map(_convex, model.curvature(z, prices))) + np.diag(pull)
         slopes, levels = model.jacobian(z).T, values[1:] + margins
@@ -58,10 +58,8 @@ def descend(model: Model, prices: Floats, region: Region, point: Floats, reach: 
         unmet = (left > settings.SMALL**2 * levels).any(where=levels > 0)
         if count == 0 and unmet and (spanned > settings.POOR * reach.size or sure):
             eased = np.minimum(levels, settings.RESTORATION * (levels - left.clip(0)).clip(0))
-            margins, step = (
-                margins + eased - levels,
-                solve_subproblem(replace(problem, levels=eased), region),
-            )
+            margins = margins + eased - levels
+            step = solve_subproblem(replace(problem, levels=eased), region)
         iterations += step.iterations
         before, prices = prices, np.append(1.0, np.minimum(step.multipliers, fair / settings.SMALL))
         if count == 0 and not np.allclose(before, prices, rtol=0.5, atol=0):

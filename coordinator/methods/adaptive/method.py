@@ -6,10 +6,11 @@ import numpy as np
 
 from coordinator.methods.adaptive import settings, settling
 from coordinator.methods.adaptive.acceptance import Ledger, Verdict
+from coordinator.methods.adaptive.evidence import ANCHOR, CENTER
 from coordinator.methods.adaptive.inner_loop import Plan, descend
 from coordinator.methods.adaptive.knowledge import Knowledge
 from coordinator.methods.adaptive.model import Model
-from coordinator.methods.adaptive.probes import ANCHOR, CENTER, Emphasis, draw_round, emphasise
+from coordinator.methods.adaptive.probes import Emphasis, draw_round, emphasise
 from coordinator.methods.adaptive.schedule import Schedule
 from coordinator.methods.adaptive.trust import Trust
 from coordinator.methods.base import Allowance, Iterate, Method, Rounds, Task, same_sample
@@ -26,7 +27,7 @@ class AdaptiveOptions(Table):
 
 class Adaptive(Method):
     Options = AdaptiveOptions
-    rounds_include_validation = steers_around_failures = takes_waves = True
+    rounds_include_validation = takes_waves = True
     _plan: Plan | None = None
 
     def __init__(self, task: Task, options: AdaptiveOptions) -> None:
@@ -53,8 +54,9 @@ class Adaptive(Method):
         self._trust.adopt(abs(self._known.rounds[-1].offsets).max(axis=0).toarray())
 
     def proven(self, batch: QueryBatch) -> np.ndarray:
-        at_anchor = (batch.centers == batch.centers[ANCHOR]).all(axis=1)
-        return at_anchor[batch.center_of] & bool(self._plan)
+        if not self._plan:
+            return np.zeros(batch.size, bool)
+        return (batch.centers == self._ledger.point).all(axis=1)[batch.center_of]
 
     def run(self, allowance: Allowance) -> Rounds:
         self._known.budget, self._idle_rounds = self._known.budget + allowance.calls, 0
@@ -98,7 +100,7 @@ class Adaptive(Method):
         outcomes, anchors = np.column_stack([values, failed]), np.flatnonzero(point_of == ANCHOR)
         known.add_proven(failed[anchors])
         differences = outcomes[anchors - 1] - outcomes[anchors]
-        return self._ledger.judge(self._proposal, differences, self._plan)
+        return self._ledger.judge(self._proposal, differences, self._plan, known.ranges.low)
 
     def _step(self, verdict: Verdict | None, allowance: Allowance, count: int) -> Plan:
         task, known, trust, point = self._task, self._known, self._trust, self._ledger.point
@@ -126,11 +128,9 @@ class Adaptive(Method):
             named = ", ".join(unseen[:8]) + ", ..." * (len(unseen) > 8)
             why = "the simulator may ignore or round it, or be flat there"
             return f"at times no output changed when {named} moved, so {why}"
-        return (
-            None
-            if self._idle_rounds > 1
-            else settling.advice(self._ledger, self._plan, self._free, self._trust.first)
-        )
+        if self._idle_rounds > 1:
+            return None
+        return settling.advice(self._ledger, self._plan, self._free, self._trust.first)
 
     def findings(self) -> list[str]:
         return [

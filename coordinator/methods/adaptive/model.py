@@ -33,7 +33,10 @@ class Model(Polynomial):
         self.variance = np.append(points.variance, 0)
         self.most_variance = np.append(points.most_variance, 0)
         self.slope_errors, self.bend_errors = np.zeros((2, d, n))
-        self.noise, (self.level_errors, self.wiggle) = np.zeros((MISFIT + 1, n)), np.zeros((2, n))
+        self.noise, (self.level_errors, self.wiggle) = (
+            np.zeros((len(regression.NOISE_DEGREES), n)),
+            np.zeros((2, n)),
+        )
         # How many fits there is time for, as sweeps and as outputs with variances of their own.
         work = len(self.terms) * (len(self.terms[0].kind) / settings.MOST_TERMS) ** 2
         self._effort, self._learned = int(np.clip(1 / (2 * work), 1, settings.INNER_STEPS)), []
@@ -138,6 +141,10 @@ class Model(Polynomial):
         """`values`, with log-odds turned back into the outputs' units."""
         chances = special.expit(values + self._limits) - special.expit(self._limits)
         return np.where(self.binary, self.span * chances, values)
+
+    def doubts(self, prices: Floats) -> Floats:
+        """The error of each of the Lagrangian's slopes."""
+        return np.sqrt(self.slope_errors**2 @ prices**2)
 
     def prices_in_units(self, prices: Floats) -> Floats:
         return prices * ratio(self.gain[0], self.gain, 1.0)

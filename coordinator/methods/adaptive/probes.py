@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from coordinator.methods.adaptive import settings
-from coordinator.methods.adaptive.evidence import ratio
+from coordinator.methods.adaptive.evidence import ANCHOR, CENTER, ratio
 from coordinator.methods.adaptive.inner_loop import Plan
 from coordinator.methods.adaptive.polynomial import blocks_of
 from coordinator.methods.adaptive.regression import SLOPE, WHITE
@@ -13,9 +13,6 @@ from coordinator.methods.adaptive.settling import losses
 from coordinator.methods.adaptive.trust import Trust
 from coordinator.methods.base import Task
 from protocol import Floats, Ints, QueryBatch
-
-CENTER, ANCHOR = 0, 1
-"""A batch's first points: the proposal, and the accepted point that it is compared with."""
 
 
 @dataclass(frozen=True)
@@ -35,7 +32,7 @@ class Emphasis:
 
 def emphasise(last: Emphasis, plan: Plan, unseen: np.ndarray, repeatable: bool | None) -> Emphasis:
     model, turn, moved = plan.model, last.turn + 1, np.abs(plan.z)
-    need = model.slope_errors**2 @ plan.prices**2 * (1 + settings.SMALL - ratio(moved, moved.max()))
+    need = model.doubts(plan.prices) ** 2 * (1 + settings.SMALL - ratio(moved, moved.max()))
     # A level's loss falls with the root of its calls, and a slope's with their number.
     (level, slope), (least, most), noisy = losses(plan), settings.LEVEL_SHARES, model.variance > 0
     share = np.clip(ratio(level, level + 2 * slope), least * (len(noisy) > 2 and noisy.any()), most)

@@ -11,9 +11,10 @@ from coordinator.methods.adaptive.evidence import Tally, ratio
 from coordinator.methods.adaptive.polynomial import Terms
 from protocol import Floats
 
-WHITE, LEVEL, SLOPE, BEND, MISFIT = range(5)
-"""A row's noise: new at each call, in a seed's level, slopes or bends, or from missing terms."""
-NOISE_DEGREES = np.array([0, 0, 1, 2, 3])
+WHITE, LEVEL, SLOPE, BEND, MISFIT, BLOW_UP = range(6)
+"""A row's noise: new at each call; in a seed's level, slopes or bends; or from missing terms, which
+grow gently with distance, or as steeply as an exponential does."""
+NOISE_DEGREES = np.array([0, 0, 1, 2, 3, 6])
 FAINT = settings.SMALL**2
 """The weight, in rows, that holds a variance in place where the data say nothing."""
 
@@ -43,19 +44,20 @@ class Regression:
             level = (most / self.size**2).mean()
             slope = min(level / terms.d, FAINT)
             start = [slope * FAINT**2 if repeatable else level, level, slope, slope * FAINT]
-            self.noise = np.append(start, settings.DECAY**3) + 1e-30
+            self.noise = np.append(start, settings.DECAY ** NOISE_DEGREES[MISFIT:]) + 1e-30
         else:
             self.size = np.sqrt(learned[1])
-            self.prior, self.noise = np.split((learned / learned[1]).mean(axis=1), [-1 - MISFIT])
+            self.prior, self.noise = np.split((learned / learned[1]).mean(axis=1), [-1 - BLOW_UP])
 
     def fit(self, sweeps: int) -> Floats:
         """Set each output's `weights`, `errors` and `noises`, and return its variances."""
         data, near, repeats = self._data, self._near, self._data.tally.counts
-        single = data.shapes * (np.arange(MISFIT + 1) < MISFIT)  # What repeats' scatter shows.
+        single = data.shapes * (np.arange(BLOW_UP + 1) < MISFIT)  # What repeats' scatter shows.
         shapes, freedom = single / repeats[:, None], near * (repeats - 1)
         for _ in range(sweeps * (settings.SWEEPS + 1 if self._cold else 1)):
             y, known, constant = self._targets()
-            shapes[:, MISFIT] = data.shapes[:, MISFIT] * self._wild
+            shapes[:, MISFIT:] = data.shapes[:, MISFIT:] * self._wild[:, None]
+            single[:, BLOW_UP] = shapes[:, BLOW_UP]  # An output's noise may blow up with it.
             # Were a row any surer, rounding would drown the prior.
             floor = known + 1e-10 * self._masses @ self.prior[1:] + 1e-26 * (1 + (y**2).max(axis=1))
             v, v_single = shapes @ self.noise + floor, single @ self.noise + floor
@@ -67,16 +69,14 @@ class Regression:
             scatter = (near / v_single)[:, None] * data.tally.scatter / self.size**2
 
             seen, due = near @ surprise + scatter.sum(axis=0), near @ left + freedom.sum()
-            self.unit = self.size * (
-                np.sqrt((seen + FAINT) / (due + FAINT)) if len(seen) > 1 else 1
-            )
+            self.unit = self.size * np.sqrt((seen + FAINT) / (due + FAINT) if len(seen) > 1 else 1)
             self.weights, self.errors = w * self.size, np.outer(errors, self.unit)
             self.noises = np.outer(self.noise, self.unit**2)
 
             parts = np.vstack([shapes / v[:, None], single / v_single[:, None]])
-            self._learn_noise(
-                parts, np.vstack([surprise, scatter]).mean(1), np.append(left, freedom)
-            )
+            parts[len(v) :, BLOW_UP] = 0  # Or it may not, so its scatter has no say in that.
+            surprises = np.vstack([surprise, scatter]).mean(axis=1)
+            self._learn_noise(parts, surprises, np.append(left, freedom))
             self._learn_prior((w**2).mean(axis=1), determined)
             misfit = surprise.sum(axis=0) + scatter.sum(axis=0) + (1 / prior[1:]) @ w[1:] ** 2
             self.size = self.size * np.sqrt(ratio(misfit, misfit.mean(), 1.0).clip(1e-8)) + 1e-100
@@ -90,12 +90,12 @@ class Regression:
     def _learn_noise(self, parts: Floats, seen: Floats, due: Floats) -> None:
         """Scale each noise by the surprise that was `seen` in its rows over what was `due`."""
         n, tails, shares = len(self._wild), settings.PRIOR_SAMPLES, parts * self.noise
-        misfit = shares[:n, MISFIT]  # Each row's is Student's t, so that a blow-up spoils no other.
+        misfit = shares[:n, MISFIT:].sum(
+            axis=1
+        )  # Each row's is Student's t, so that a blow-up spoils no other.
         self._wild = (tails + self._wild * (1 + misfit * (seen - due)[:n])) / (tails + 1)
         top, bottom = seen @ shares, due @ shares
-        bottom[WHITE] *= (
-            settings.SIGNIFICANT if self._repeatable else 1
-        )  # A kink can pass for white noise.
+        bottom[WHITE] *= 1 + self._repeatable  # A kink can pass for white noise.
         noise = self.noise * ((top + FAINT) / (bottom + FAINT)).clip(1e-3, 1e6)
         self.noise = np.maximum(noise, ratio(1e-3, parts[:n].max(axis=0)).clip(max=1e30))
         # A difference of two calls has at most twice the deviation of one.
@@ -131,10 +131,8 @@ class LogitRegression(Regression):
 
     def _targets(self) -> tuple[Floats, Floats, float]:
         """One step of reweighted least squares."""
-        self.prior, p = (
-            np.maximum(self.prior, self._least),
-            special.expit(self._fitted.clip(-12, 12)),
-        )
+        self.prior = np.maximum(self.prior, self._least)
+        p = special.expit(self._fitted.clip(-12, 12))
         y = self._fitted + ((self._shares - p) / (p * (1 - p))).clip(-20, 20)
         return y[:, None], 1 / (self._trials * p * (1 - p)), 100.0
 

@@ -9,6 +9,7 @@ from coordinator.methods.adaptive import settings
 from coordinator.methods.adaptive.evidence import Evidence, Tally, dense, ratio
 from coordinator.methods.adaptive.frame import Frame
 from coordinator.methods.adaptive.polynomial import Terms, blocks_of, most_terms
+from coordinator.methods.adaptive.regression import NOISE_DEGREES, SLOPE
 from protocol import Floats, Ints
 
 
@@ -51,12 +52,11 @@ class Rows:
 
         def term(q: int) -> Floats:
             """The variance that a random term of degree q gives."""
-            contrast = q**2 * slope * far ** (q - 1) + (q * (q - 1) / 4) ** 2 * bend * far ** (
-                q - 2
-            )
-            return np.where(self.level, far**q, contrast)
+            contrast = q**2 * slope / far + (q * (q - 1) / 4) ** 2 * bend / far**2
+            return far**q * np.where(self.level, 1, contrast)
 
-        self.shapes = np.column_stack([(weights**2).sum(axis=1), self.level, *map(term, (1, 2, 3))])
+        growing = map(term, NOISE_DEGREES[SLOPE:])
+        self.shapes = np.column_stack([(weights**2).sum(axis=1), self.level, *growing])
         self._blocks = blocks = blocks_of(points.origins.shape[1])
         member = np.repeat(np.eye(len(blocks)), [b.stop - b.start for b in blocks], axis=0)
         touched = sizes @ (abs(points.offsets) @ member) > 0

@@ -1,10 +1,9 @@
 """How the budget is spread over rounds. It follows from the arguments alone."""
 
-import math
-
 import numpy as np
 
 from coordinator.methods.adaptive import settings
+from coordinator.methods.adaptive.polynomial import blocks_of
 from coordinator.methods.base import LEAST_VALIDATION, Allowance, BudgetTooSmall, Task
 from protocol import ProblemError
 
@@ -13,7 +12,7 @@ class Schedule:
     def __init__(self, task: Task, min_batch: int) -> None:
         self._task, self._min_batch, self._wave = task, min_batch, task.wave or 1
         d = len(task.region.free)
-        blocks = math.ceil(d / settings.BLOCK)
+        blocks = len(blocks_of(d))
         # The first round probes both ways, tries a second seed and repeats a call.
         self._first = self._in_waves(max(2 * d + blocks + 2, min_batch))
         nearest = round((d + 2 * blocks) / self._wave) * self._wave  # The model can carry a few.

@@ -56,6 +56,8 @@ SURE = 0.5
 """Log-odds known to within this place a 0/1 constraint on one side of its limit."""
 SWING = 0.4
 """The most by which a chance may differ across the probes. More, and they straddle its rise."""
+RISE = 1.3
+"""The most by which a constraint's logarithm may rise at a probe. A quartic follows that well."""
 POOR = 0.8
 """A forecast that misses by this share is poor, and by half of it good."""
 SMALL = 0.1
@@ -66,6 +68,8 @@ RESHAPE = 0.35
 """The power of the curvature that reshapes the region. One half would trust it fully."""
 HOLD = 1.2
 """The region's growth while noise holds the steps back. It makes up for rejections by chance."""
+LATELY = 0.2
+"""The share of the rounds that tells how the run is going now."""
 SETTLED = 0.007
 """What may be left to gain, as a share of what was gained. The estimate runs low."""
 VISIBLE = 0.04

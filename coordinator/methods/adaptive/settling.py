@@ -14,7 +14,7 @@ def losses(plan: Plan) -> tuple[float, float]:
     """What the errors in the constraints' levels, and in the slopes, cost the Lagrangian."""
     model, prices = plan.model, plan.prices
     levels = model.level_errors * prices * ((model.variance > 0) | model.binary)
-    errors = np.sqrt(model.slope_errors**2 @ prices**2)
+    errors = model.doubts(prices)
     held = np.maximum(model.bends @ prices, 0) + abs(model.slopes) @ prices / settings.STABILIZER
     return float(np.linalg.norm(levels[1:])), float(ratio(errors**2, held + errors).sum() / 2)
 
@@ -22,35 +22,30 @@ def losses(plan: Plan) -> tuple[float, float]:
 def exhausted(plan: Plan, x: Floats, first: Floats) -> bool:
     """Whether the move is negligible, and no noise is left that could change that."""
     model, size = plan.model, np.minimum(first, np.abs(x) + settings.SMALL * first)
-    blur = np.sqrt(
-        (model.noise[WHITE] + model.noise[SLOPE]) * (model.variance > 0) @ plan.prices**2
-    )
-    errors = np.sqrt(model.slope_errors**2 @ plan.prices**2)
-    known = errors <= settings.SMALL * (abs(model.bends) + abs(model.slopes)) @ plan.prices
-    sharp = known.all() and np.all(blur <= np.abs(model.bends @ plan.prices) / settings.WIDE_BOX)
-    return bool(
-        sharp and not losses(plan)[0] and np.all(abs(plan.step.move) <= settings.PRECISION * size)
-    )
+    prices, still = plan.prices, np.all(abs(plan.step.move) <= settings.PRECISION * size)
+    blur = np.sqrt((model.noise[WHITE] + model.noise[SLOPE]) * (model.variance > 0) @ prices**2)
+    known = model.doubts(prices) <= settings.SMALL * (abs(model.bends) + abs(model.slopes)) @ prices
+    sharp = known.all() and np.all(blur <= np.abs(model.bends @ prices) / settings.WIDE_BOX)
+    return bool(still and sharp and not losses(plan)[0])
 
 
 def advice(ledger: Ledger, plan: Plan, free: Ints, size: Floats) -> str | None:
     """What would help, unless what is left to gain is a small share of what has been gained."""
     model, prices = plan.model, plan.model.prices_in_units(plan.prices)
-    trail = np.array([*ledger.trail, ledger.trail[-1] + plan.forecast])
+    points, changes, variances, _ = map(np.array, zip(*ledger.entries, strict=True))
+    trail = np.cumsum([*changes, plan.forecast], axis=0)
     broken = np.maximum(model.natural + trail - trail[-2], 0)[:, 1:]
     mended = np.maximum(ledger.penalties, prices[1:]) @ (broken[0] - broken[-1]).clip(0)
-    window = int(2 * settings.SMALL * len(trail))
+    window = min(len(ledger.recent), len(trail) - 2)
     lately = trail[-1] - trail[-2 - window]
-    moving, noise = (
-        abs(lately @ prices) + prices[1:] @ broken[-1],
-        model.gain[0] * sum(losses(plan)),
-    )
+    moving = abs(lately @ prices) + prices[1:] @ broken[-1]
+    noise = model.gain[0] * sum(losses(plan))
     near = model.levels + settings.SIGNIFICANT * model.level_errors > 0
     unsure = (model.binary & near & (model.level_errors > settings.SURE))[1:-1].any()
     # After a steep fall, even a large gain is a small share. So see if the point still moves.
-    path = np.array(ledger.path)[:, free] / size
+    path = points[:, free] / size
     drift, travel = np.linalg.norm(path[-1] - path[[-1 - window, 0]], axis=1)
-    blur = np.sqrt(np.sum(ledger.blur[-1 - window :], axis=0) @ prices**2)
+    blur = np.sqrt(variances[-1 - window :].sum(axis=0) @ prices**2)
     sliding = moving > settings.SIGNIFICANT * blur and drift > settings.VISIBLE * travel
     small = moving + noise <= settings.SETTLED * (abs(trail[-1, 0]) + mended)
     if small and not (sliding or unsure):

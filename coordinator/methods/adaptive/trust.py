@@ -5,7 +5,7 @@ import numpy as np
 from coordinator.geometry import Region
 from coordinator.methods.adaptive import settings
 from coordinator.methods.adaptive.acceptance import Verdict
-from coordinator.methods.adaptive.evidence import ratio
+from coordinator.methods.adaptive.evidence import ANCHOR, CENTER, Tally, ratio
 from coordinator.methods.adaptive.frame import Frame
 from coordinator.methods.adaptive.knowledge import Knowledge
 from coordinator.methods.adaptive.model import Model
@@ -51,10 +51,10 @@ class Trust:
         return out, np.where((low <= -out) & (-out <= high), -out, out / 2)
 
     def notice(self, batch: QueryBatch, values: Floats, ranges: Ranges) -> None:
-        """See which variables mattered, and how far 0/1 constraints swung across the probes."""
-        point_of, central = batch.center_of, batch.center_of == 0
+        """See which variables mattered, and how far the constraints swung across the probes."""
+        point_of, central = batch.center_of, batch.center_of == CENTER
         hubs = np.maximum.accumulate(np.arange(batch.size) * central)
-        starred, moved = batch.seeds == batch.seeds[hubs], batch.centers != batch.centers[0]
+        starred, moved = batch.seeds == batch.seeds[hubs], batch.centers != batch.centers[CENTER]
         alone = moved[:, self._free] & (moved.sum(axis=1) == 1)[:, None]
         changed = starred & (values != values[hubs]).any(axis=1)
         tried, seen = (alone[np.unique(point_of[k])].any(axis=0) for k in (starred, changed))
@@ -63,8 +63,13 @@ class Trust:
         two = np.flatnonzero(ranges.two_valued[1:]) + 1
         shares = values[:, two] / (ranges.high - ranges.low)[two]
         shares = np.ma.masked_invalid(np.column_stack([shares, np.isnan(values[:, 0])]))
-        swings = np.abs(shares[central].mean(axis=0) - shares[point_of > 1].mean(axis=0))
-        self._swing = float(swings.filled(0).max())
+        swings = np.abs(shares[central].mean(axis=0) - shares[point_of > ANCHOR].mean(axis=0))
+        # A constraint that rises by many times its size swings too, as an exponential does.
+        calls = starred & (point_of > ANCHOR) & ~np.isnan(values[:, 0] + values[hubs, 0])
+        base = values[hubs[calls], 1:]
+        rises = ratio(values[calls, 1:] - base, np.maximum(abs(base), -ranges.low[1:]))
+        rise = Tally.of(point_of[calls], rises, len(batch.centers)).means.max(initial=0)
+        self._swing = max(swings.filled(0).max(), settings.SWING * np.log1p(rise) / settings.RISE)
 
     def adapt(
         self, x: Floats, verdict: Verdict | None, model: Model, prices: Floats, known: Knowledge
@@ -133,7 +138,7 @@ class Trust:
 
 def _hold(model: Model, prices: Floats) -> float:
     """Short steps are no reason to shrink while noise limits them: that would drop useful calls."""
-    error = np.sqrt(np.sum(model.slope_errors**2 @ prices**2))
+    error = np.sqrt(np.sum(model.doubts(prices) ** 2))
     bend, slope = np.linalg.norm(model.bends @ prices), np.linalg.norm(abs(model.slopes) @ prices)
     if bend + slope <= settings.STABILIZER * error:  # All is noise, and shrinking ends the drift.
         return 0.0
