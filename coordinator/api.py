@@ -1,5 +1,6 @@
 """The functions that users call."""
 
+import inspect
 import secrets
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -14,7 +15,7 @@ from coordinator.journal import History
 from coordinator.problem import Problem
 from coordinator.problem.arguments import as_names, as_region, as_simulator, as_start
 from coordinator.problem.schema import GoalTables
-from coordinator.problem.settings import SearchSettings, adjust
+from coordinator.problem.settings import SearchSettings, Settings, adjust, split
 from coordinator.run.driver import Callback
 from coordinator.run.session import reopen, solve
 from protocol import Execution
@@ -29,29 +30,17 @@ def minimize(
     *,
     domain: Any = None,
     linear: Any = None,
-    budget: int | None = None,
-    rounds: int | None = None,
-    wave: int | None = None,
-    method: str = "adaptive",
-    options: Mapping[str, Any] | None = None,
-    safe: bool = False,
-    validation_calls: int | None = None,
     names: Sequence[str] | None = None,
     objective: str | Mapping[str, str] | None = None,
     constraints: Mapping[str, Mapping[str, float]] | None = None,
     vectorized: bool = False,
-    seed: int | None = 0,
     run_dir: str | PathLike[str] | None = None,
     callback: Callback | None = None,
-    workers: int | None = None,
-    threads: int = 1,
-    address: str | None = None,
-    timeout: float | None = None,
-    **execution: Any,
+    **settings: Any,
 ) -> OptimizeResult:
     """Minimise E[cost] subject to E[g] <= 0, where `simulate(x, seed)` returns cost, g1, g2, ...
 
-    docs/reference.md describes every argument and every key of the result.
+    docs/reference.md describes every argument, the `settings` such as `budget`, and the result.
 
     >>> import numpy as np
     >>> def simulate(x, seed):
@@ -66,16 +55,9 @@ def minimize(
     spec = as_simulator(simulate, vectorized, as_names(names, len(start)))
     sense = {"minimize": objective} if isinstance(objective, str) else objective
     goal = GoalTables.checked({"objective": sense, "constraints": constraints or {}}).goal()
-    search = {
-        "method": method,
-        "options": options or {},
-        "budget": budget,
-        "rounds": rounds,
-        "wave": wave,
-        "seed": _any_seed(folder) if seed is None else seed,
-        "safe": safe,
-        "validation_calls": validation_calls,
-    }
+    if settings.get("seed", 0) is None:
+        settings["seed"] = _any_seed(folder)
+    search, where = split(settings)
     problem = Problem(
         replace(spec, outputs=goal.outputs if goal else None),
         start,
@@ -84,10 +66,17 @@ def minimize(
         SearchSettings.checked(search),
         getattr(simulate, "__name__", "problem"),
     )
-    where = adjust(
-        Execution(), workers=workers, threads=threads, address=address, timeout=timeout, **execution
-    )
-    return solve(problem, where, folder, callback=callback)
+    return solve(problem, adjust(Execution(), **where), folder, callback=callback)
+
+
+_signature = inspect.signature(minimize)
+minimize.__signature__ = _signature.replace(  # type: ignore[attr-defined]
+    parameters=[*_signature.parameters.values()][:-1]
+    + [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=field.default)
+        for name, field in Settings.model_fields.items()
+    ]
+)
 
 
 def _any_seed(folder: Path | None) -> int:

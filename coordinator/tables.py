@@ -36,6 +36,14 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     return f"did you mean {close[0]!r}?" if close else f"expected one of {', '.join(choices)}"
 
 
+def counted(number: int, thing: str) -> str:
+    """
+    >>> counted(1, "round"), counted(2000, "call")
+    ('1 round', '2,000 calls')
+    """
+    return f"{number:,} {thing}{'s' * (number != 1)}"
+
+
 class Table(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
 

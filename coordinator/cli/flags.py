@@ -1,23 +1,21 @@
 """Flags that several commands share."""
 
+import functools
+import inspect
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated
+from types import UnionType
+from typing import Annotated, Any, Union, get_args, get_origin
 
 from typer import Argument, Option
 
+from coordinator.problem.settings import ExecutionSettings, SearchSettings, Settings
 from protocol import ProblemError
 
 File = Annotated[Path, Argument(help="A problem file.", show_default=False)]
 RunDir = Annotated[Path, Argument(metavar="DIR", help="A run directory.", show_default=False)]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
 Out = Annotated[Path | None, Option(help="The run directory. Default: a new one under runs/.")]
-Workers = Annotated[int | None, Option(help="Ray actors; 0 runs in-process. Default: one a core.")]
-Threads = Annotated[int | None, Option(help="Concurrent calls in each worker.")]
-Address = Annotated[str | None, Option(help="Join this Ray cluster.")]
-OracleUrl = Annotated[str | None, Option(metavar="URL", help="Send the calls to this HTTP oracle.")]
-Budget = Annotated[int | None, Option(help="The most calls, in all.")]
-Rounds = Annotated[int | None, Option(help="The most rounds, in all.")]
-Wave = Annotated[int | None, Option(help="How many calls can run at once. Rounds are multiples.")]
 
 Host = Annotated[str, Option(help="The address to bind. Beyond loopback, set ZOSLIDE_TOKEN.")]
 Port = Annotated[int, Option(help="0 picks a free one.")]
@@ -28,6 +26,42 @@ AllowHost = Annotated[list[str] | None, Option(help="A host name to answer to wi
 TlsCert = Annotated[Path | None, Option(help="A PEM certificate chain, to serve HTTPS.")]
 TlsKey = Annotated[Path | None, Option(help="Its private key.")]
 MaxBody = Annotated[int, Option(min=1, help="The most bytes in a request.")]
+
+
+SEARCH, EXECUTION = tuple(SearchSettings.model_fields), tuple(ExecutionSettings.model_fields)
+POOL = "workers", "threads", "address"
+Command = Callable[..., None]
+
+
+def with_settings(*names: str) -> Callable[[Command], Command]:
+    """Give a command a flag for each of these that is a single value, passed in `settings`."""
+    added = [flag for name in names if (flag := _flag(name))]
+
+    def decorate(command: Command) -> Command:
+        @functools.wraps(command)
+        def flagged(**given: Any) -> None:
+            settings = {flag.name: given.pop(flag.name) for flag in added}
+            command(settings=settings, **given)
+
+        own = [p for p in inspect.signature(command).parameters.values() if p.name != "settings"]
+        flagged.__signature__ = inspect.Signature([*own, *added])  # type: ignore[attr-defined]
+        flagged.__annotations__ = {each.name: each.annotation for each in (*own, *added)}
+        return flagged
+
+    return decorate
+
+
+def _flag(name: str) -> inspect.Parameter | None:
+    field = Settings.model_fields[name]
+    kind: Any = field.annotation
+    while get_origin(kind) in (Annotated, Union, UnionType):
+        kind = get_args(kind)[0]
+    if kind not in (int, float, str, bool):
+        return None
+    annotation = Annotated[kind | None, Option(help=field.description, show_default=False)]  # type: ignore[valid-type]
+    return inspect.Parameter(
+        name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
+    )
 
 
 def whole_numbers(text: str | None, flag: str) -> list[int]:

@@ -14,6 +14,7 @@ from coordinator.measure.latency import measure_latency, remote_problem
 from coordinator.problem.file import load_problem
 from coordinator.problem.settings import adjust
 from coordinator.run.result import to_json
+from coordinator.tables import counted
 from protocol import Execution
 from protocol.network import is_url
 
@@ -25,22 +26,17 @@ _SEEDS = {
 }
 
 
+@flags.with_settings(*flags.SEARCH, *flags.EXECUTION)
 def check(
     file: flags.File,
-    workers: flags.Workers = None,
-    threads: flags.Threads = None,
-    address: flags.Address = None,
-    oracle: flags.OracleUrl = None,
+    settings: dict[str, Any],
     calls: Annotated[int, Option(min=1, help="How many calls to spend.")] = CALLS,
-    budget: flags.Budget = None,
-    wave: flags.Wave = None,
     json: flags.Json = False,
 ) -> None:
     """Try the simulator with a few calls before the budget is spent."""
-    problem, execution = load_problem(file)
-    execution = adjust(execution, workers=workers, threads=threads, address=address, oracle=oracle)
+    problem, execution = load_problem(file, **settings)
     with stdout_to_stderr():
-        found = check_problem(problem.with_search(budget=budget, wave=wave), execution, calls)
+        found = check_problem(problem, execution, calls)
     if json:
         print(to_json(found), end="")
     else:
@@ -59,7 +55,7 @@ def check(
         )
         paragraph(
             f"The run would make up to {run['calls']:,} calls in {run['rounds']} rounds, and take "
-            f"about {duration(run['seconds'])} on {found['slots']} slots."
+            f"about {duration(run['seconds'])} on {counted(found['slots'], 'slot')}."
         )
         if slots := found["suggested_wave"]:
             paragraph(
@@ -67,8 +63,13 @@ def check(
                 f"most {math.ceil(run['calls'] / slots):,} waves of calls. As it stands, it takes "
                 f"{run['waves']:,}."
             )
-        elif found["slots"] == 1 and not (wave or problem.search.wave):
+        elif found["slots"] == 1 and not problem.search.wave:
             paragraph("If several calls can run at once, set wave under [run] to their number.")
+        elif found["slots"] > run["largest_round"]:
+            paragraph(
+                f"The largest round has {run['largest_round']:,} calls, so some slots would idle. "
+                "A larger budget would use them, and take no longer."
+            )
         for warning in found["warnings"]:
             paragraph(f"Warning: {warning}")
         if failures := found["failures"]:
@@ -77,10 +78,12 @@ def check(
         raise Exit(1)
 
 
+@flags.with_settings("budget", *flags.POOL)
 def latency(
     target: Annotated[
         str, Argument(metavar="FILE_OR_URL", help="A problem file or a zoslide oracle.")
     ],
+    settings: dict[str, Any],
     sizes: Annotated[
         str | None, Option(help="Calls a round, as 16,64. Default: 1, 4 and 16 a slot.")
     ] = None,
@@ -89,10 +92,6 @@ def latency(
         float, Option(min=0, help="Cut the repeats, to three, after this long.")
     ] = 60,
     slots: Annotated[str | None, Option(help="Slot counts to predict too, as 500,2000.")] = None,
-    budget: flags.Budget = None,
-    workers: flags.Workers = None,
-    threads: flags.Threads = None,
-    address: flags.Address = None,
     json: flags.Json = False,
 ) -> None:
     """Measure round latency, and predict a run's wall-clock time on more workers."""
@@ -100,11 +99,12 @@ def latency(
     problem, execution = (
         (remote_problem(target), Execution()) if is_url(target) else load_problem(Path(target))
     )
-    execution = adjust(execution, workers=workers, threads=threads, address=address)
+    problem = problem.with_search(budget=settings.pop("budget"))
+    execution = adjust(execution, **settings)
     counter, total = itertools.count(1), repeats * (len(chosen) or 3)
     with stdout_to_stderr(), progress("starting workers") as show:
         found = measure_latency(
-            problem.with_search(budget=budget), execution, chosen, repeats, seconds, wanted,
+            problem, execution, chosen, repeats, seconds, wanted,
             lambda size: show(f"timing rounds of {size} calls", next(counter), total),
         )  # fmt: skip
     if json:
@@ -116,7 +116,7 @@ def latency(
 def _print_latency(found: dict[str, Any], wanted: list[int]) -> None:
     times = ("p50", "p95", "p99")
     calls = ", ".join(f"{key} {duration(found['call_seconds'][key])}" for key in times)
-    paragraph(f"Measured on {found['slots']} slots. One call: {calls}.\n")
+    paragraph(f"Measured on {counted(found['slots'], 'slot')}. One call: {calls}.\n")
     rows = [
         (
             f"{b['calls']:,}",

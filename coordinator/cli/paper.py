@@ -29,7 +29,9 @@ _LOWER_BOUNDS = {
 }
 
 
+@flags.with_settings("workers")
 def plan(
+    settings: dict[str, Any],
     accuracy: Annotated[float, Option(help="Target for the expected gap and violation (eps).")],
     file: Annotated[Path | None, Argument(help="A problem file, for its sizes or to run.")] = None,
     dimension: Annotated[int | None, Option(help="d.")] = None,
@@ -55,7 +57,6 @@ def plan(
     ] = None,
     force: Annotated[bool, Option("--force", help="Run it even if its budget is absurd.")] = False,
     out: flags.Out = None,
-    workers: flags.Workers = None,
     json: flags.Json = False,
 ) -> None:
     """Show the theorems' parameters and costs for a target accuracy."""
@@ -76,7 +77,7 @@ def plan(
         raise ProblemError(f"these constants give no plan for {run!r}; {suggest(run, plans)}")
     budget = plans[run].counts["n_orc"] + (problem.search.validation_calls or 200)
     problem = problem.with_search(**plans[run].arguments(force), budget=budget)
-    begin(problem, adjust(execution, workers=workers), file, out, json)
+    begin(problem, adjust(execution, **settings), file, out, json)
 
 
 def _known_constants(problem: Problem) -> dict[str, Any]:

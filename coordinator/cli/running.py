@@ -20,31 +20,19 @@ from coordinator.report import render_report
 from coordinator.run.budget import planned_sizes
 from coordinator.run.result import to_json
 from coordinator.run.session import reopen, solve
+from coordinator.tables import counted
 from protocol import Execution, JournalError, OutputError, ProblemError
 
 
+@flags.with_settings(*flags.SEARCH, *flags.EXECUTION)
 def run(
     file: flags.File,
+    settings: dict[str, Any],
     out: flags.Out = None,
-    workers: flags.Workers = None,
-    threads: flags.Threads = None,
-    address: flags.Address = None,
-    oracle: flags.OracleUrl = None,
-    budget: flags.Budget = None,
-    rounds: flags.Rounds = None,
-    wave: flags.Wave = None,
-    seed: Annotated[int | None, Option(help="The master seed.")] = None,
-    method: Annotated[str | None, Option(help="Default: adaptive.")] = None,
-    safe: Annotated[bool | None, Option("--safe/--no-safe", help="Aim inside the limits.")] = None,
     json: flags.Json = False,
 ) -> None:
     """Solve a problem file."""
-    problem, execution = load_problem(file)
-    problem = problem.with_search(
-        budget=budget, rounds=rounds, wave=wave, seed=seed, method=method, safe=safe
-    )
-    execution = adjust(execution, workers=workers, threads=threads, address=address, oracle=oracle)
-    begin(problem, execution, file, out, json)
+    begin(*load_problem(file, **settings), file, out, json)
 
 
 def begin(problem: Problem, execution: Execution, file: Path, out: Path | None, json: bool) -> None:
@@ -52,29 +40,18 @@ def begin(problem: Problem, execution: Execution, file: Path, out: Path | None, 
     _solve(problem, execution, out or _new_folder(file.stem), json, file=file, must_be_new=True)
 
 
+@flags.with_settings("budget", "rounds", *flags.EXECUTION)
 def resume(
     folder: flags.RunDir,
-    workers: flags.Workers = None,
-    threads: flags.Threads = None,
-    address: flags.Address = None,
-    oracle: flags.OracleUrl = None,
-    budget: flags.Budget = None,
-    rounds: flags.Rounds = None,
-    max_failure_rate: Annotated[
-        float | None, Option(help="The share of calls that may fail.")
-    ] = None,
+    settings: dict[str, Any],
     trust_simulator: Annotated[
         bool, Option("--trust-simulator", help="Go on though the simulator now gives other values.")
     ] = False,
     json: flags.Json = False,
 ) -> None:
     """Go on with an interrupted run, or give a finished one more budget."""
-    problem, execution = reopen(folder, budget, rounds)
-    execution = adjust(
-        execution, workers=workers, threads=threads, address=address, oracle=oracle,
-        max_failure_rate=max_failure_rate,
-    )  # fmt: skip
-    _solve(problem, execution, folder, json, trust_simulator=trust_simulator)
+    problem, execution = reopen(folder, settings.pop("budget"), settings.pop("rounds"))
+    _solve(problem, adjust(execution, **settings), folder, json, trust_simulator=trust_simulator)
 
 
 def _new_folder(stem: str) -> Path:
@@ -138,8 +115,8 @@ def _print_result(result: dict[str, Any], problem: Problem, folder: Path) -> Non
         paragraph(why)
     seconds = duration(sum(result["round_seconds"]))
     paragraph(
-        f"{result['n_seq']} rounds of {result['n_orc']:,} calls in all took {seconds}, and "
-        f"{result['n_validation']:,} more calls validated the answer. The run is in {folder}"
+        f"{counted(result['n_seq'], 'round')} of {result['n_orc']:,} calls in all took {seconds}, "
+        f"and {result['n_validation']:,} more calls validated the answer. The run is in {folder}"
     )
 
 

@@ -2,7 +2,7 @@
 
 import contextlib
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -15,13 +15,12 @@ from coordinator.problem.settings import adjust
 from protocol import Execution
 
 
+@flags.with_settings(*flags.POOL)
 def serve_oracle(
     file: flags.File,
+    settings: dict[str, Any],
     host: flags.Host = ServerOptions.host,
     port: flags.Port = ServerOptions.port,
-    workers: flags.Workers = None,
-    threads: flags.Threads = None,
-    address: flags.Address = None,
     allow_anonymous: flags.AllowAnonymous = False,
     allow_host: flags.AllowHost = None,
     tls_cert: flags.TlsCert = None,
@@ -44,8 +43,7 @@ def serve_oracle(
     ] = ServerOptions.heartbeat_seconds,
 ) -> None:
     """Put a problem file's simulator behind HTTP."""
-    problem, execution = load_problem(file)
-    execution = adjust(execution, workers=workers, threads=threads, address=address)
+    problem, execution = load_problem(file, **settings)
     options = ServerOptions(
         host, port, allow_anonymous, tuple(allow_host or ()), tls_cert, tls_key, max_body,
         max_calls, max_queue, drain, linger, heartbeat,
@@ -54,20 +52,18 @@ def serve_oracle(
         backend.serve_oracle(problem, execution, options)
 
 
+@flags.with_settings(*flags.POOL, "oracle")
 def serve(
     folder: Annotated[
         Path, Argument(metavar="DIR", help="A folder of problem files.", show_default=False)
     ],
+    settings: dict[str, Any],
     runs: Annotated[Path | None, Option(help="Where runs are kept. Default: DIR/runs.")] = None,
     only: Annotated[
         list[str] | None, Option(help="Offer just this problem; may be repeated.")
     ] = None,
     host: flags.Host = ServerOptions.host,
     port: flags.Port = ServerOptions.port + 1,
-    workers: flags.Workers = None,
-    threads: flags.Threads = None,
-    address: flags.Address = None,
-    oracle: flags.OracleUrl = None,
     allow_anonymous: flags.AllowAnonymous = False,
     allow_host: flags.AllowHost = None,
     tls_cert: flags.TlsCert = None,
@@ -86,8 +82,7 @@ def serve(
     from coordinator.service.catalogue import Catalogue
     from coordinator.service.manager import RunManager
 
-    backend_flags = {"workers": workers, "threads": threads, "address": address, "oracle": oracle}
-    adjust(Execution(), **backend_flags)  # Refuse a wrong flag now, not at the first run.
+    adjust(Execution(), **settings)  # Refuse a wrong flag now, not at the first run.
     options = ServerOptions(
         host, port, allow_anonymous, tuple(allow_host or ()), tls_cert, tls_key, max_body,
         max_queue=max_queue, drain_seconds=3,
@@ -97,7 +92,7 @@ def serve(
         backend.web_server("zoslide coordinator", options),
     )
     manager = RunManager(
-        runs or folder / "runs", max_running, backend_flags, server.round_seconds.observe
+        runs or folder / "runs", max_running, settings, server.round_seconds.observe
     )
     with contextlib.suppress(Stopped), contextlib.closing(manager):
         serve_runs(server, catalogue, manager)

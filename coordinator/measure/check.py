@@ -15,6 +15,7 @@ from coordinator.methods.base import BudgetTooSmall, same_sample
 from coordinator.methods.seeds import SeedStream
 from coordinator.problem import Problem
 from coordinator.run.budget import planned_sizes
+from coordinator.tables import counted
 from protocol import Execution
 from protocol.errors import describe_call
 
@@ -62,6 +63,7 @@ def check_problem(problem: Problem, execution: Execution, calls: int = CALLS) ->
         "run": {
             "rounds": len(sizes),
             "calls": sum(sizes),
+            "largest_round": max(sizes),
             "waves": sum(math.ceil(size / slots) for size in sizes),
             "seconds": machine.run_seconds(sizes, slots),
         },
@@ -80,7 +82,7 @@ def _advice(problem: Problem, sizes: list[int], slots: int) -> dict[str, Any]:
             planned_sizes(problem.with_search(wave=slots))
             wave = slots
     warning = (
-        f"A budget of {sum(sizes):,} pays for only {rounds} rounds of search in {d} variables, "
+        f"A budget of {sum(sizes):,} pays for only {counted(rounds, 'round')} of search, "
         f"which is too small to do much. Give it about {25 * max(d + 1, search.wave or 0):,} "
         "calls, or hold some variables fixed."
     )

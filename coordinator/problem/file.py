@@ -13,7 +13,7 @@ from coordinator.geometry import Ball, Simplex
 from coordinator.problem.arguments import as_region
 from coordinator.problem.problem import Problem
 from coordinator.problem.schema import LinearTable, ProblemTables
-from coordinator.problem.settings import ExecutionSettings, SearchSettings, adjust
+from coordinator.problem.settings import ExecutionSettings, SearchSettings, adjust, split
 from coordinator.tables import suggest
 from protocol import Execution, Goal, ProblemError, SimulatorSpec
 
@@ -25,7 +25,13 @@ _MARKS = {
 }
 
 
-def load_problem(path: Path) -> tuple[Problem, Execution]:
+def load_problem(path: Path, **settings: Any) -> tuple[Problem, Execution]:
+    """The file's problem, with the `settings` that are not None in place of its own."""
+    (problem, execution), (search, where) = _read(path), split(settings)
+    return problem.with_search(**search), adjust(execution, **where)
+
+
+def _read(path: Path) -> tuple[Problem, Execution]:
     try:
         tables = ProblemTables.checked(_parse(_decode(path.read_bytes())))
         changes = tables.run.model_dump(include=set(ExecutionSettings.model_fields))

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from coordinator.problem.settings import ExecutionSettings, SearchSettings
+from coordinator.problem.settings import Settings
 from coordinator.tables import Edge, Number, Numbers, Positive, Table
 from protocol import Goal, Limit
 from protocol.network import is_url
@@ -102,7 +102,7 @@ class DomainTable(Table):
         return self
 
 
-class RunTable(SearchSettings, ExecutionSettings):
+class RunTable(Settings):
     domain: DomainTable | None = None
     linear: list[LinearTable] = Field(default_factory=list)
 

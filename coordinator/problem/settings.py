@@ -1,5 +1,10 @@
-"""The settings of a run, which `minimize` and a file's [run] table share."""
+"""The settings of a run. Each is declared once, here.
 
+The arguments of `minimize`, the keys of a file's [run] table, the flags and the service's fields
+all come from these two tables.
+"""
+
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Annotated, Any
 
@@ -9,33 +14,59 @@ from coordinator.tables import Count, NonNegative, Positive, Table, Whole
 from protocol import Execution
 
 
+def _setting(meaning: str, default: Any = None, remote: bool = False) -> Any:
+    """`remote` lets the service's clients change it."""
+    return Field(default, description=meaning, json_schema_extra={"remote": remote})
+
+
 class SearchSettings(Table):
     """These decide the answer."""
 
-    method: str = "adaptive"
-    options: dict[str, Any] = Field(default_factory=dict)
-    budget: Whole | None = None
-    rounds: Count | None = None
-    wave: Count | None = None
-    seed: Whole = 0
-    safe: bool = False
-    validation_calls: Annotated[Count, Field(ge=2)] | None = None
+    method: str = _setting("Default: adaptive.", "adaptive", remote=True)
+    options: dict[str, Any] = _setting("The method's own settings.", {})
+    budget: Whole | None = _setting("The most calls, in all.", remote=True)
+    rounds: Count | None = _setting("The most rounds, in all.", remote=True)
+    wave: Count | None = _setting("How many calls can run at once.", remote=True)
+    seed: Whole = _setting("The master seed.", 0, remote=True)
+    safe: bool = _setting("Aim inside the limits.", False, remote=True)
+    validation_calls: Annotated[Count, Field(ge=2)] | None = _setting("The last round's size.")
 
 
 class ExecutionSettings(Table):
     """Changes to an `Execution`. None leaves a field as it is."""
 
-    workers: Whole | None = None
-    threads: Count | None = None
-    address: str | None = None
-    oracle: str | None = None
-    timeout: Positive | None = None
-    retries: Whole | None = None
-    max_failure_rate: Annotated[NonNegative, Field(lt=1)] | None = None
-    duplicate_stragglers: bool | None = None
-    cpus_per_worker: NonNegative | None = None
-    gpus_per_worker: NonNegative | None = None
-    patience: Positive | None = None
+    workers: Whole | None = _setting("Ray actors; 0 runs in-process. Default: one a core.")
+    threads: Count | None = _setting("Concurrent calls in each worker.")
+    address: str | None = _setting("Join this Ray cluster.")
+    oracle: str | None = _setting("Send the calls to the HTTP oracle at this URL.")
+    timeout: Positive | None = _setting("Seconds for one call.")
+    retries: Whole | None = _setting("Further attempts at a call that raises, hangs or dies.")
+    max_failure_rate: Annotated[NonNegative, Field(lt=1)] | None = _setting(
+        "The share of calls that may fail."
+    )
+    duplicate_stragglers: bool | None = _setting("Let idle slots repeat late calls.")
+    cpus_per_worker: NonNegative | None = _setting("Reserved for each actor.")
+    gpus_per_worker: NonNegative | None = _setting("Reserved for each actor.")
+    patience: Positive | None = _setting("Seconds to wait for a worker or an oracle.")
+
+
+class Settings(SearchSettings, ExecutionSettings):
+    pass
+
+
+REMOTE = {
+    name: field
+    for name, field in Settings.model_fields.items()
+    if field.json_schema_extra == {"remote": True}
+}
+
+
+def split(settings: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Those that are given, checked: the search's, and the execution's."""
+    given = {key: value for key, value in settings.items() if value is not None}
+    Settings.checked(given)
+    search = {key: given.pop(key) for key in SearchSettings.model_fields if key in given}
+    return search, given
 
 
 def adjust(execution: Execution, **changes: Any) -> Execution:

@@ -10,6 +10,7 @@ from coordinator.journal import History
 from coordinator.methods.base import Method
 from coordinator.problem import Problem
 from coordinator.run.validation import Validation
+from coordinator.tables import counted
 from protocol import Floats
 
 _ARRAYS = ("x", "multipliers", "linear_multipliers", "constraints", "fun_interval", "round_seconds")
@@ -83,7 +84,7 @@ def _ending(history: History, method: Method | None, asked: int | None) -> str:
     """How the search ended, and why, if rounds were left over."""
     leg, made = history.legs[-1], len(history.rounds)
     how = "Stopped by the callback" if history.halted else "Finished"
-    ending = f"{how} after {len(history.steps)} rounds."
+    ending = f"{how} after {counted(len(history.steps), 'round')}."
     if history.halted or not (method and method.rounds_include_validation) or made >= leg.rounds:
         return ending
     if made - leg.first_round <= leg.allowance["rounds"]:

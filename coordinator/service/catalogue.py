@@ -5,35 +5,41 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, create_model
 
 from coordinator.geometry import Region
 from coordinator.methods import METHODS
 from coordinator.problem import Problem
 from coordinator.problem.file import load_problem
 from coordinator.problem.schema import RangeTable
+from coordinator.problem.settings import REMOTE
 from coordinator.report.view import finite
 from coordinator.run.budget import planned_sizes
 from coordinator.run.session import reopen
-from coordinator.tables import Count, Number, Table, Whole, suggest
+from coordinator.tables import Count, Number, Table, suggest
 from protocol import Execution, Goal, ProblemError
 
 Pair = tuple[Number | None, Number | None]
 
 
-class MoreBudget(Table):
-    budget: Whole | None = None
-    rounds: Annotated[Count, Field(le=100_000)] | None = None
+MOST_ROUNDS = 100_000
+"""Planning a run takes time and memory for each round."""
 
 
-class RunRequest(MoreBudget):
+def _fields(*names: str) -> Any:
+    fields: Any = {name: (REMOTE[name].rebuild_annotation() | None, None) for name in names}
+    fields["rounds"] = Annotated[Count, Field(le=MOST_ROUNDS)] | None, None
+    return create_model("Settings", __base__=Table, **fields)
+
+
+class MoreBudget(_fields("budget")):  # type: ignore[misc]
+    pass
+
+
+class RunRequest(_fields(*REMOTE)):  # type: ignore[misc]
     """Names and numbers alone: nothing here can become code, a command, a path or a URL."""
 
     problem: str
-    wave: Count | None = None
-    seed: Whole | None = None
-    method: str | None = None
-    safe: bool | None = None
     bounds: dict[str, Pair] | list[Pair] = Field(default_factory=dict)
     """By name, or a pair for every variable. They may only narrow the file's."""
     limits: dict[str, RangeTable] = Field(default_factory=dict)
@@ -76,7 +82,7 @@ class Catalogue:
         problem = replace(
             problem, start=start, region=region, goal=_with_limits(problem.goal, request.limits)
         )
-        problem = problem.with_search(**request.model_dump(exclude={"problem", "bounds", "limits"}))
+        problem = problem.with_search(**request.model_dump(include=set(REMOTE)))
         calls = sum(planned_sizes(problem))
         self.check_budget(calls if request.rounds or request.wave or request.method else None)
         return problem, execution
@@ -96,7 +102,7 @@ def _describe(path: Path) -> dict[str, Any]:
         ),
         "limits": [asdict(limit) for limit in problem.goal.limits] if problem.goal else [],
         "methods": list(methods),
-        **search.model_dump(include={"budget", "rounds", "wave", "seed", "safe"}),
+        **search.model_dump(include=set(REMOTE)),
     }
 
 
