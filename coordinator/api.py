@@ -13,26 +13,31 @@ from scipy.optimize import OptimizeResult
 
 from coordinator.journal import History
 from coordinator.problem import Problem
-from coordinator.problem.arguments import as_names, as_region, as_simulator, as_start
-from coordinator.problem.schema import GoalTables
+from coordinator.problem.arguments import as_kinds, as_names, as_region, as_simulator, as_start
+from coordinator.problem.naming import with_outputs
+from coordinator.problem.schema import Arguments
 from coordinator.problem.settings import SearchSettings, Settings, adjust, split
+from coordinator.problem.variables import unpack
 from coordinator.run.driver import Callback
 from coordinator.run.session import reopen, solve
-from protocol import Execution
+from protocol import Execution, ProblemError
 
 Simulator = Callable[..., Any] | str
 
 
 def minimize(
     simulate: Simulator,
-    x0: ArrayLike,
+    x0: ArrayLike | None = None,
     bounds: Any = None,
     *,
+    variables: Mapping[str, Mapping[str, Any]] | None = None,
+    integrality: ArrayLike | None = None,
     domain: Any = None,
     linear: Any = None,
     names: Sequence[str] | None = None,
     objective: str | Mapping[str, str] | None = None,
-    constraints: Mapping[str, Mapping[str, float]] | None = None,
+    constraints: Sequence[str] | Mapping[str, str | Mapping[str, float]] | None = None,
+    outputs: Sequence[str] | None = None,
     vectorized: bool = False,
     run_dir: str | PathLike[str] | None = None,
     callback: Callback | None = None,
@@ -51,15 +56,24 @@ def minimize(
     (array([2.]), array([2.]))
     """
     folder = None if run_dir is None else Path(run_dir)
-    start = as_start(x0)
-    spec = as_simulator(simulate, vectorized, as_names(names, len(start)))
-    sense = {"minimize": objective} if isinstance(objective, str) else objective
-    goal = GoalTables.checked({"objective": sense, "constraints": constraints or {}}).goal()
+    tables = Arguments.checked(
+        {"objective": objective, "constraints": constraints or {}}
+        | {"variables": variables, "outputs": outputs}
+    )
+    if tables.variables is None:
+        start = as_start(x0)
+        kinds = as_kinds(integrality, len(start))
+    elif all(each is None for each in (x0, bounds, names, integrality)):
+        names, (start, bounds, kinds) = [*tables.variables], unpack(tables.variables)
+    else:
+        raise ProblemError("variables takes the place of x0, bounds, names and integrality")
+    spec, goal = as_simulator(simulate, vectorized, as_names(names, len(start))), tables.goal()
+    spec = replace(spec, kinds=kinds, outputs=tuple(tables.outputs or ()) or None)
     if settings.get("seed", 0) is None:
         settings["seed"] = _any_seed(folder)
     search, where = split(settings)
     problem = Problem(
-        replace(spec, outputs=goal.outputs if goal else None),
+        with_outputs(spec, goal),
         start,
         as_region(bounds, domain, linear, len(start)),
         goal,
@@ -104,7 +118,8 @@ def resume(
     if simulate is not None:
         stored = problem.simulator
         spec = as_simulator(simulate, stored.vectorized, stored.variables)
-        problem = replace(problem, simulator=replace(spec, outputs=stored.outputs))
+        spec = replace(spec, outputs=stored.outputs, kinds=stored.kinds)
+        problem = replace(problem, simulator=spec)
     return solve(
         problem,
         adjust(where, **execution),

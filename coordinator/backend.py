@@ -51,25 +51,34 @@ def open_oracle(
 
 
 def adopt_remote_goal(problem: Problem, execution: Execution) -> Problem:
-    """A problem that names no outputs takes the objective and limits of its HTTP oracle."""
-    if problem.goal or not (execution.oracle or problem.simulator.url):
+    """A problem that names no outputs takes the objective and limits of its HTTP oracle.
+
+    One whose outputs are in doubt learns them from it.
+    """
+    spec, goal = problem.simulator, problem.goal
+    if (problem.names_outputs and spec.outputs) or not (execution.oracle or spec.url):
         return problem
-    with open_oracle(problem.simulator, execution) as oracle:
+    with open_oracle(spec, execution) as oracle:
         info = oracle.info()
-    if info.goal is None:
+    if problem.names_outputs and info.outputs:
+        return replace(problem, simulator=replace(spec, outputs=problem.naming.among(info.outputs)))
+    if problem.names_outputs or info.goal is None:
         return problem
-    return replace(
-        problem, goal=info.goal, simulator=replace(problem.simulator, outputs=info.outputs)
-    )
+    limits = dict.fromkeys([*info.goal.limits, *(goal.limits if goal else ())])
+    goal = replace(info.goal, limits=tuple(limits))
+    return replace(problem, goal=goal, simulator=replace(spec, outputs=info.outputs))
 
 
 def serve_oracle(problem: Problem, execution: Execution, options: ServerOptions) -> None:
     from oracle_workers.server.app import Offer, serve
 
     spec, region = problem.simulator, problem.region
+    if spec.outputs == ():  # Clients are told them before any call.
+        spec = replace(spec, outputs=problem.naming.likely())
     offer = Offer(
-        spec.variables, problem.start, region.lower, region.upper, spec.outputs, problem.goal
-    )
+        spec.variables, problem.space.decode(problem.search_start), region.lower, region.upper,
+        spec.outputs, problem.goal, spec.kinds, problem.objection,
+    )  # fmt: skip
     server = web_server("zoslide oracle", options)
     with open_oracle(spec, execution, shared=True) as oracle:
         serve(server, oracle, offer)

@@ -1,13 +1,13 @@
 """Checked settings, with errors that name the key and its likely spelling."""
 
-import difflib
 from collections.abc import Iterable, Mapping
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
 from protocol import ProblemError
+from protocol.errors import suggest
 
 
 def _plain(value: Any) -> Any:
@@ -26,16 +26,6 @@ Edge = Annotated[float, BeforeValidator(_plain)]
 """A bound, which may be infinite."""
 
 
-def suggest(word: str, choices: Iterable[str]) -> str:
-    """
-    >>> suggest("budjet", ["budget", "seed"])
-    "did you mean 'budget'?"
-    """
-    choices = list(choices)
-    close = difflib.get_close_matches(word.strip().lower(), choices, 1)
-    return f"did you mean {close[0]!r}?" if close else f"expected one of {', '.join(choices)}"
-
-
 def counted(number: int, thing: str) -> str:
     """
     >>> counted(1, "round"), counted(2000, "call")
@@ -46,13 +36,17 @@ def counted(number: int, thing: str) -> str:
 
 class Table(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
+    spellings: ClassVar[dict[str, str]] = {}
+    """Keys that people bring from other tools, with what to write here."""
 
     @model_validator(mode="before")
     @classmethod
     def _known_keys(cls, data: Any) -> Any:
         for key in data if isinstance(data, Mapping) else ():
             if key not in cls.model_fields:
-                raise ValueError(f"unknown key {key!r}; {suggest(str(key), cls.model_fields)}")
+                ours = [f"write {v}" for k, v in cls.spellings.items() if key in k.split()]
+                hint = ours[0] if ours else suggest(str(key), cls.model_fields)
+                raise ValueError(f"unknown key {key!r}; {hint}")
         return data
 
     @classmethod

@@ -1,5 +1,6 @@
 """Call a built simulator and turn whatever it does into answers and failures."""
 
+import contextlib
 import math
 import reprlib
 import time
@@ -10,8 +11,17 @@ from typing import Any
 import numpy as np
 
 from oracle_workers.simulators import build_simulator
-from protocol import Answers, Execution, Failure, Floats, Ints, OutputError, SimulatorSpec
-from protocol.errors import describe_call
+from protocol import (
+    Answers,
+    Execution,
+    Failure,
+    Floats,
+    Ints,
+    OutputError,
+    SimulatorSpec,
+    UnknownOutput,
+)
+from protocol.errors import describe_call, suggest
 
 _brief = reprlib.Repr()
 _brief.maxstring = _brief.maxother = 200
@@ -24,10 +34,14 @@ class Collector:
     def __init__(self) -> None:
         self.rows: list[tuple[int, Any, float, int]] = []
         self.failures: list[Failure] = []
+        self.extras: dict[int, dict[str, float]] = {}
 
     def answers(self, retries: int = 0) -> Answers:
         columns = [np.array(column) for column in zip(*self.rows, strict=True)]
-        return Answers(*columns, failures=tuple(self.failures), retries=retries)  # type: ignore[misc, arg-type]
+        named = [self.extras.get(row[0], {}) for row in self.rows] if self.extras else []
+        names = dict.fromkeys(name for each in named for name in each)
+        extras = {name: np.array([each.get(name, np.nan) for each in named]) for name in names}
+        return Answers(*columns, failures=tuple(self.failures), retries=retries, extras=extras)  # type: ignore[misc, arg-type]
 
 
 class Runner:
@@ -35,7 +49,7 @@ class Runner:
 
     def __init__(self, spec: SimulatorSpec, execution: Execution) -> None:
         self._simulate = build_simulator(spec, execution)
-        self._names = spec.outputs
+        self._names, self._variables = spec.outputs, spec.variables
         self._width = len(spec.outputs) if spec.outputs else None
         self.vectorized = spec.vectorized
 
@@ -66,18 +80,24 @@ class Runner:
                 if len(row) != self._width:
                     raise ValueError(f"that is {len(row)} outputs where {self._width} are expected")
                 into.rows.append((call, row, seconds, slot))
+            if isinstance(returned, Mapping) and (extras := self._extras(returned, len(calls))):
+                for i, call in enumerate(calls.tolist()):
+                    into.extras[call] = {name: column[i] for name, column in extras.items()}
         except (TypeError, ValueError, OverflowError) as error:
-            raise OutputError(
+            raise (UnknownOutput if isinstance(error, UnknownOutput) else OutputError)(
                 f"the simulator returned {_brief.repr(returned)} "
                 f"at {describe_call(points[0], seeds[0])}: {error}"
             ) from None
 
     def _rows(self, returned: Any, count: int) -> Floats:
         if isinstance(returned, Mapping):
-            if not self._names:
+            if self._names is None:
                 raise ValueError("named outputs need an objective that says which to minimise")
             if missing := [name for name in self._names if name not in returned]:
-                raise ValueError(f"it has no output named {missing[0]!r}")
+                hint = suggest(missing[0], [*map(str, returned), *self._variables[:100]])
+                raise UnknownOutput(f"it has no output named {missing[0]!r}; {hint}")
+            if not self._names:
+                return np.empty((count, 0))
             returned = tuple(returned[name] for name in self._names)
         if not self.vectorized:
             return _flat_numbers(returned)[None]
@@ -87,6 +107,16 @@ class Runner:
         if table.ndim != 2 or len(table) != count:
             raise ValueError(f"{count} points need {count} rows, but the shape is {table.shape}")
         return table
+
+    def _extras(self, returned: Mapping[Any, Any], count: int) -> dict[str, list[float]]:
+        """The other outputs that hold a number for each call. The rest are no concern of ours."""
+        found = {}
+        for name, value in returned.items():
+            if isinstance(name, str) and name not in (self._names or ()):
+                with contextlib.suppress(Exception):
+                    column = _as_floats(np.asarray(np.nan if value is None else value))
+                    found[name] = column.reshape(count).tolist()
+        return found
 
     def close(self) -> None:
         if callable(close := getattr(self._simulate, "close", None)):

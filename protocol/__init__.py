@@ -10,9 +10,11 @@ from protocol.errors import (
     ProtocolError,
     RunWarning,
     SimulatorError,
+    UnknownOutput,
     ZoslideError,
 )
 from protocol.goal import Goal, Limit
+from protocol.kinds import Kind
 from protocol.oracle import Answers, Failure, Oracle, OracleInfo
 from protocol.settings import Execution, SimulatorSpec
 
@@ -27,6 +29,7 @@ __all__ = [
     "Goal",
     "Ints",
     "JournalError",
+    "Kind",
     "Limit",
     "Oracle",
     "OracleError",
@@ -38,5 +41,6 @@ __all__ = [
     "RunWarning",
     "SimulatorError",
     "SimulatorSpec",
+    "UnknownOutput",
     "ZoslideError",
 ]

@@ -1,6 +1,8 @@
 """Every error that zoslide raises on purpose."""
 
+import difflib
 import sys
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -25,6 +27,10 @@ class OutputError(SimulatorError):
     """The simulator answered in the wrong form, which no retry would mend."""
 
 
+class UnknownOutput(OutputError, ProblemError):
+    """A goal names an output that the simulator lacks. Either may be at fault."""
+
+
 class OracleError(ZoslideError, RuntimeError):
     """The cluster or the HTTP oracle cannot answer."""
 
@@ -35,6 +41,19 @@ class JournalError(ZoslideError, RuntimeError):
 
 class RunWarning(UserWarning):
     """Something that bears on how far a result can be trusted."""
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """
+    >>> suggest("budjet", ["budget", "seed"])
+    "did you mean 'budget'?"
+    """
+    choices = list(choices)
+    lowered = {each.lower(): each for each in choices}
+    close = difflib.get_close_matches(word.strip().lower(), lowered, 1)
+    if close:
+        return f"did you mean {lowered[close[0]]!r}?"
+    return f"expected one of {', '.join(choices):.1000}"
 
 
 def describe_call(point: np.ndarray, seed: int) -> str:

@@ -1,32 +1,32 @@
-"""How named outputs become [F, G_1, ..., G_m], to be minimised subject to G <= 0."""
+"""A goal as text. Where each text is an output's name, it gives [F, G_1, ..., G_m] by itself."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
-import numpy as np
-
 from protocol.batch import Floats
+
+RELATIONS = {"max": "<=", "min": ">=", "equal": "=="}
 
 
 @dataclass(frozen=True)
 class Limit:
     output: str
+    """An output's name, or an expression."""
     side: str
-    """Either "max" or "min"."""
+    """One of max, min and equal."""
     value: float
-
-    @property
-    def sign(self) -> float:
-        return 1.0 if self.side == "max" else -1.0
+    name: str | None = None
+    """Set if it was stated as a comparison."""
 
     def __str__(self) -> str:
-        return f"{self.output} {'<=' if self.side == 'max' else '>='} {self.value:g}"
+        return self.name or f"{self.output} {RELATIONS[self.side]} {self.value:g}"
 
 
 @dataclass(frozen=True)
 class Goal:
     objective: str
+    """Empty if the limits are all on variables, and the simulator returns [F, G_1, ...]."""
     maximize: bool = False
     limits: tuple[Limit, ...] = ()
 
@@ -35,18 +35,22 @@ class Goal:
         limits = tuple(Limit(**limit) for limit in record["limits"])
         return cls(record["objective"], record["maximize"], limits)
 
-    @property
-    def outputs(self) -> tuple[str, ...]:
-        """The outputs that it reads, each once."""
-        return tuple(dict.fromkeys([self.objective, *(limit.output for limit in self.limits)]))
+    def record(self) -> dict[str, Any]:
+        limits = [{k: v for k, v in asdict(each).items() if v is not None} for each in self.limits]
+        return {**asdict(self), "limits": limits}
+
+    def one_sided(self) -> "Goal":
+        """Without names and equalities, which the first wire format lacks."""
+        limits = (
+            Limit(each.output, side, each.value)
+            for each in self.limits
+            for side in (("min", "max") if each.side == "equal" else (each.side,))
+        )
+        return replace(self, limits=tuple(limits))
 
     @property
-    def signs(self) -> Floats:
-        return np.array([-1.0 if self.maximize else 1.0, *(limit.sign for limit in self.limits)])
-
-    @property
-    def offsets(self) -> Floats:
-        return np.array([0.0, *(limit.value for limit in self.limits)])
+    def texts(self) -> list[str]:
+        return [self.objective, *(limit.output for limit in self.limits)]
 
     def standard(self, values: Floats, columns: Sequence[str]) -> Floats:
         """Rows of named outputs as rows [F, G_1, ..., G_m].
@@ -55,5 +59,6 @@ class Goal:
         >>> goal.standard(np.array([[1.0, 40.0]]), ["served", "profit"]).tolist()
         [[-40.0, -0.25]]
         """
-        names = [self.objective, *(limit.output for limit in self.limits)]
-        return (values[:, [columns.index(name) for name in names]] - self.offsets) * self.signs
+        signs = [-1 if self.maximize else 1, *(1 - 2 * (k.side == "min") for k in self.limits)]
+        offsets = [0.0, *(limit.value for limit in self.limits)]
+        return (values[:, [columns.index(text) for text in self.texts]] - offsets) * signs

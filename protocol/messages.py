@@ -6,7 +6,14 @@ import numpy as np
 
 from protocol.batch import QueryBatch
 from protocol.codec import FLOAT, INT, Message, pack_pieces, read, read_array
-from protocol.errors import OracleError, OutputError, ProtocolError, SimulatorError, ZoslideError
+from protocol.errors import (
+    OracleError,
+    OutputError,
+    ProtocolError,
+    SimulatorError,
+    UnknownOutput,
+    ZoslideError,
+)
 from protocol.oracle import Answers, Failure
 
 _BATCH_ARRAYS = {
@@ -46,6 +53,7 @@ def encode_answers(answers: Answers) -> Message:
     return {
         **{name: getattr(answers, name) for name in (*_ANSWER_ARRAYS, "retries", "duplicates")},
         "failures": [vars(failure) for failure in answers.failures],
+        **({"extras": answers.extras} if answers.extras else {}),
     }
 
 
@@ -53,7 +61,9 @@ def decode_answers(message: Message) -> Answers:
     failures = read(message, "failures", list)
     if not all(isinstance(failure, dict) for failure in failures):
         raise ProtocolError("failures must be a list of maps")
+    extras = read(message, "extras", dict, type(None)) or {}
     answers = Answers(
+        extras={str(name): read_array(extras, name, FLOAT, 1) for name in extras},
         failures=tuple(
             Failure(read(f, "call", int), read(f, "message", str), read(f, "final", bool))
             for f in failures
@@ -72,8 +82,9 @@ def decode_answers(message: Message) -> Answers:
 def encode_error(error: BaseException) -> Message:
     cause = next((name for name, kind in _ERRORS.items() if isinstance(error, kind)), "oracle")
     text = str(error) if isinstance(error, ZoslideError) else repr(error)
-    return {"cause": cause, "message": text}
+    return {"cause": cause, "message": text, "unknown": isinstance(error, UnknownOutput)}
 
 
 def decode_error(message: Message) -> ZoslideError:
-    return _ERRORS.get(read(message, "cause", str), OracleError)(read(message, "message", str))
+    kind = _ERRORS.get(read(message, "cause", str), OracleError)
+    return (UnknownOutput if message.get("unknown") else kind)(read(message, "message", str))

@@ -43,12 +43,21 @@ class Answers:
     """Calls sent again after a fault, since the last answers."""
     duplicates: int = 0
     """Calls sent again to overtake a straggler, since the last answers."""
+    extras: dict[str, Floats] = field(default_factory=dict)
+    """The simulator's other named outputs, with NaN where a call gave none."""
 
     def __post_init__(self) -> None:
         if self.calls.ndim != 1 or self.values.ndim != 2:
             raise ProtocolError("calls must be a vector and values a matrix")
         if not self.calls.shape == self.values.shape[:1] == self.seconds.shape == self.slots.shape:
             raise ProtocolError("calls, values, seconds and slots must have the same length")
+        if any(column.shape != self.calls.shape for column in self.extras.values()):
+            raise ProtocolError("each of extras must be as long as calls")
+
+    def sample(self, row: int) -> bytes:
+        """All that one call returned, for comparing it with a repeat."""
+        named = [column[row] for _, column in sorted(self.extras.items())]
+        return self.values[row].tobytes() + np.array([v for v in named if v == v]).tobytes()
 
     @property
     def settled(self) -> Ints:
@@ -63,6 +72,7 @@ class Answers:
             seconds=self.seconds[rows],
             slots=self.slots[rows],
             failures=tuple(failures),
+            extras={name: column[rows] for name, column in self.extras.items()},
         )
 
 

@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from protocol.kinds import Kind
+
 
 @dataclass(frozen=True)
 class SimulatorSpec:
@@ -24,12 +26,15 @@ class SimulatorSpec:
     config: dict[str, Any] | None = None
     variables: tuple[str, ...] = ()
     outputs: tuple[str, ...] | None = None
-    """The keys to read from a mapping, or the names of a sequence's entries."""
+    """The keys to read from a mapping, or the names of a sequence's entries. Empty if only the
+    simulator's answer can tell, and None if it returns [F, G_1, ...]."""
+    kinds: tuple[Kind, ...] = ()
+    """One for each variable, or none if they are a plain vector."""
 
     @classmethod
     def from_record(cls, record: dict[str, Any]) -> "SimulatorSpec":
         frozen: Any = {k: tuple(v) if isinstance(v, list) else v for k, v in record.items()}
-        return cls(**frozen)
+        return cls(**frozen | {"kinds": tuple(map(Kind.from_record, record.get("kinds", ())))})
 
 
 @dataclass(frozen=True)

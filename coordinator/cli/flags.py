@@ -58,7 +58,7 @@ def _flag(name: str) -> inspect.Parameter | None:
         kind = get_args(kind)[0]
     if kind not in (int, float, str, bool):
         return None
-    annotation = Annotated[kind | None, Option(help=field.description, show_default=False)]  # type: ignore[valid-type]
+    annotation = Annotated[kind | None, Option(help=field.description, show_default=False)]
     return inspect.Parameter(
         name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
     )

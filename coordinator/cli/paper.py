@@ -17,8 +17,8 @@ from coordinator.problem import Problem
 from coordinator.problem.file import load_problem
 from coordinator.problem.settings import adjust
 from coordinator.run.result import to_json
-from coordinator.tables import suggest
 from protocol import ProblemError
+from protocol.errors import suggest
 
 _LOWER_BOUNDS = {
     "objective_calls": "N_f, for the objective's gradient",

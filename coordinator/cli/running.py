@@ -22,6 +22,7 @@ from coordinator.run.result import to_json
 from coordinator.run.session import reopen, solve
 from coordinator.tables import counted
 from protocol import Execution, JournalError, OutputError, ProblemError
+from protocol.kinds import as_word
 
 
 @flags.with_settings(*flags.SEARCH, *flags.EXECUTION)
@@ -92,12 +93,15 @@ def _solve(problem: Problem, execution: Execution, folder: Path, json: bool, **h
 
 
 def _print_result(result: dict[str, Any], problem: Problem, folder: Path) -> None:
-    bounds = zip(problem.region.lower, problem.region.upper, strict=True)
-    variables = zip(result["variables"].items(), bounds, strict=True)
-    table(
-        ["variable", "value", "bounds"],
-        [(n, f"{x:.6g}", f"{a:g} to {b:g}") for (n, x), (a, b) in variables],
+    space = problem.space
+    ranges = (
+        ", ".join(map(as_word, kind.choices)) or f"{low:g} to {high:g}"
+        for kind, low, high in zip(space.kinds, space.lower, space.upper, strict=True)
     )
+    values = (
+        f"{x:.6g}" if isinstance(x, float) else as_word(x) for x in result["variables"].values()
+    )
+    table(["variable", "value", "bounds"], list(zip(problem.names, values, ranges, strict=True)))
     prices = ["", *(f"{price:.4g}" for price in result["multipliers"])]
     rows = [
         (
@@ -108,6 +112,10 @@ def _print_result(result: dict[str, Any], problem: Problem, folder: Path) -> Non
             price,
         )
         for o, price in zip(result["outputs"], prices, strict=False)
+    ]
+    rows += [
+        (name, f"{o['mean']:.6g}", "{:.6g} to {:.6g}".format(*o["interval"]), "", "")
+        for name, o in result["tracked"].items()
     ]
     table(["output", "mean", "95% interval", "holds", "price"], rows)
     paragraph(result["verdict"])

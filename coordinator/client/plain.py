@@ -37,6 +37,7 @@ class PlainOracle(Oracle):
     def __init__(self, link: Link, spec: SimulatorSpec, execution: Execution) -> None:
         self._link, self._execution, self._outputs = link, execution, spec.outputs
         self._largest = 2**62
+        self._whole = [i for i, kind in enumerate(spec.kinds) if kind.integer or kind.choices]
 
     def info(self) -> OracleInfo:
         return OracleInfo(self._execution.threads, self._outputs)
@@ -75,7 +76,10 @@ class PlainOracle(Oracle):
         self, batch: QueryBatch, calls: Ints, attempts: int, slot: int, abandoned: Event
     ) -> Answers | None:
         """The answers, or None if the request should be halved."""
-        body = {"points": batch.points_of(calls).tolist(), "seeds": batch.seeds_of(calls).tolist()}
+        points = batch.points_of(calls).tolist()
+        for point, i in itertools.product(points, self._whole):
+            point[i] = int(point[i])
+        body = {"points": points, "seeds": batch.seeds_of(calls).tolist()}
         limit = self._execution.timeout and self._execution.timeout * len(calls)
         backoff, blamed = self._link.backoff(), 0
         for attempt in itertools.count():

@@ -12,11 +12,11 @@ import httpx
 import numpy as np
 
 from coordinator.client.link import PASSING_FAULTS, Link, TryAgain
-from coordinator.tables import suggest
 from protocol import (
     Answers,
     Goal,
     Ints,
+    Kind,
     Oracle,
     OracleInfo,
     ProblemError,
@@ -25,6 +25,7 @@ from protocol import (
     SimulatorSpec,
     codec,
 )
+from protocol.errors import suggest
 from protocol.messages import decode_answers, decode_error, encode_batch
 
 
@@ -35,10 +36,12 @@ class HttpOracle(Oracle):
         self._link, self._limits = link, description["limits"]
         self._run_id = run_id or secrets.token_hex(16)
         self._slots, self._dimension = description["capacity"], description["dimension"]
-        self._goal = description["goal"] and Goal.from_record(description["goal"])
+        goal = description.get("stated_goal") or description["goal"]
+        self._goal = goal and Goal.from_record(goal)
         offered = tuple(description["outputs"] or ())
         self._outputs = spec.outputs or offered or None
         self._columns: slice | list[int] = slice(None)
+        self._others: dict[str, int] = {}
         if spec.variables and len(spec.variables) != self._dimension:
             raise ProblemError(
                 f"the oracle at {link.url} takes {self._dimension} variables, "
@@ -49,10 +52,15 @@ class HttpOracle(Oracle):
             and list(spec.variables) != order
         ):
             raise ProblemError(f"the oracle at {link.url} takes its variables in the order {order}")
+        theirs = [Kind.from_record(each).choices for each in description.get("kinds", ())]
+        for name, kind, choices in zip(spec.variables, spec.kinds, theirs, strict=False):
+            if kind.choices != choices:
+                raise ProblemError(f"the oracle's choices for {name!r} are {list(choices)}")
         if spec.outputs and offered:
             for name in set(spec.outputs) - set(offered):
                 raise ProblemError(f"the oracle has no output {name!r}; {suggest(name, offered)}")
             self._columns = [offered.index(name) for name in spec.outputs]
+            self._others = {name: i for i, name in enumerate(offered) if name not in spec.outputs}
 
     def info(self) -> OracleInfo:
         while not (slots := (self._link.describe() or {"capacity": 1})["capacity"]):
@@ -71,12 +79,15 @@ class HttpOracle(Oracle):
         wanted[batch.select(calls)] = True
         for part, first in self._parts(batch):
             for answers in self._settle(part, wanted[first : first + part.size], cancel or Event()):
+                values, extras = answers.values, answers.extras
+                if len(values):
+                    extras = extras | {name: values[:, i] for name, i in self._others.items()}
+                    values = values[:, self._columns]
                 yield replace(
                     answers,
                     calls=answers.calls + first,
-                    values=answers.values[:, self._columns]
-                    if len(answers.calls)
-                    else answers.values,
+                    values=values,
+                    extras=extras,
                     failures=tuple(replace(f, call=f.call + first) for f in answers.failures),
                 )
 

@@ -7,7 +7,9 @@ import numpy as np
 from scipy import sparse
 
 from coordinator.geometry.domains import Domain, intersect
+from coordinator.geometry.lattice import Lattice
 from coordinator.geometry.qp import solve_qp
+from coordinator.geometry.rules import Rules
 from protocol import Floats, ProblemError
 
 
@@ -18,6 +20,8 @@ class Linear:
     matrix: sparse.csr_array
     lower: Floats
     upper: Floats
+    firm: np.ndarray
+    """The rows that no probe may break."""
 
     def violation(self, x: Floats) -> float:
         value = self.matrix @ x
@@ -30,6 +34,9 @@ class Region:
     upper: Floats
     domain: Domain | None = None
     linear: Linear | None = None
+    rules: Rules | None = None
+    lattice: Lattice | None = None
+    """`project` heeds neither of these two. The functions of `admission` do."""
 
     @cached_property
     def free(self) -> np.ndarray:

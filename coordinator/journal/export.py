@@ -1,27 +1,31 @@
 """Every call of a run as arrays, or as a CSV file."""
 
 import csv
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from os import PathLike
 from pathlib import Path
 
 import numpy as np
 
 from coordinator.journal.history import History
-from protocol import ProblemError
+from protocol import Kind, ProblemError, SimulatorSpec
+from protocol.kinds import Value, typed
 
 Columns = dict[str, np.ndarray]
 
 
-def _rounds(history: History, width: int) -> Iterator[tuple[Columns, list[str]]]:
+def _rounds(history: History, outputs: list[str]) -> Iterator[tuple[Columns, list[str]]]:
     for index, stored in enumerate(history.rounds):
         batch, answers = history.load(index)
-        values, seconds = np.full((batch.size, width), np.nan), np.full(batch.size, np.nan)
+        values, seconds = np.full((batch.size, len(outputs)), np.nan), np.full(batch.size, np.nan)
         errors: dict[int, str] = {}
         settled = np.zeros(batch.size, bool)
         for each in answers:
             if len(each.calls):
-                values[each.calls], seconds[each.calls] = each.values, each.seconds
+                values[each.calls, : each.values.shape[1]] = each.values
+                seconds[each.calls] = each.seconds
+            for name, column in each.extras.items():
+                values[each.calls, outputs.index(name)] = column
             errors |= {failure.call: failure.message for failure in each.failures}
             settled[each.settled] = True
         calls = np.flatnonzero(settled)
@@ -41,8 +45,8 @@ def _names(history: History) -> tuple[list[str], list[str]]:
     simulator = history.header["problem"]["simulator"]
     answered = next((i for i, each in enumerate(history.rounds) if each.answered), None)
     width = 0 if answered is None else max(a.values.shape[1] for a in history.load(answered)[1])
-    outputs = simulator["outputs"] or [f"g{i}" if i else "objective" for i in range(width)]
-    return simulator["variables"], outputs
+    outputs = history.outputs or [f"g{i}" if i else "objective" for i in range(width)]
+    return simulator["variables"], [*outputs, *sorted(history.extras - {*outputs})]
 
 
 def load_calls(run_dir: str | PathLike[str]) -> Columns:
@@ -53,7 +57,7 @@ def load_calls(run_dir: str | PathLike[str]) -> Columns:
     """
     history = History.read(Path(run_dir))
     variables, outputs = _names(history)
-    rounds = [columns for columns, _ in _rounds(history, len(outputs))]
+    rounds = [columns for columns, _ in _rounds(history, outputs)]
     if not rounds:
         raise ProblemError(f"{run_dir} holds no calls yet")
     arrays = {key: np.concatenate([each[key] for each in rounds]) for key in rounds[0]}
@@ -73,16 +77,23 @@ def export_calls(run_dir: str | PathLike[str], path: str | PathLike[str]) -> Non
 
 def _write_csv(history: History, path: Path) -> None:
     variables, outputs = _names(history)
+    kinds = SimulatorSpec.from_record(history.header["problem"]["simulator"]).kinds
     with open(path, "w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file)
         fixed = ["round", "call", "validation", "seed", "seconds"]
         writer.writerow([*fixed, *map(_as_text, variables + outputs), "error"])
-        for columns, errors in _rounds(history, len(outputs)):
+        for columns, errors in _rounds(history, outputs):
             for *head, x, values, error in zip(
                 *(c.tolist() for c in columns.values()), errors, strict=True
             ):
-                cells = ["" if cell != cell else cell for cell in (*head, *x, *values)]
+                cells = [
+                    "" if cell != cell else cell for cell in (*head, *_cells(kinds, x), *values)
+                ]
                 writer.writerow([*cells, _as_text(error)])
+
+
+def _cells(kinds: Sequence[Kind], x: list[float]) -> list[Value]:
+    return [_as_text(each) if isinstance(each, str) else each for each in typed(kinds, x)]
 
 
 def _as_text(text: str) -> str:

@@ -14,7 +14,8 @@ from pathlib import Path
 from protocol import JournalError, codec
 
 FILE_NAME = "journal.bin"
-FORMAT = 1
+FORMAT = 2
+"""Format 1 holds a part of what this one may, so one reader serves both."""
 MAGIC = b"zoslide-journal %d\n" % FORMAT
 _HEAD = struct.Struct(">II")
 SYNC_SECONDS = 1.0
@@ -24,8 +25,8 @@ def read_records(path: Path, offset: int = 0) -> Iterator[tuple[codec.Message, i
     """Each whole record from `offset` on, with where it starts and ends."""
     with open(path, "rb") as file:
         first = file.readline(64)
-        if first != MAGIC:
-            if MAGIC.startswith(first):
+        if first not in (MAGIC, b"zoslide-journal 1\n"):
+            if MAGIC.startswith(first) or first == b"zoslide-journal 1":
                 return
             newer = re.fullmatch(rb"zoslide-journal (\d+)\n", first)
             why = f"has format {int(newer[1])}; upgrade zoslide" if newer else "is not a journal"

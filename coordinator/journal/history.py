@@ -45,6 +45,10 @@ class StoredRound:
 class History:
     folder: Path | None = None
     header: dict[str, Any] = field(default_factory=dict)
+    outputs: tuple[str, ...] = ()
+    """The names of the stored values' columns, if they have any."""
+    extras: set[str] = field(default_factory=set)
+    """The names of the other outputs that any call gave."""
     legs: list[Leg] = field(default_factory=list)
     rounds: list[StoredRound] = field(default_factory=list)
     steps: list[dict[str, Any]] = field(default_factory=list)
@@ -77,6 +81,9 @@ class History:
         match record["kind"]:
             case "problem":
                 self.header, self.legs = record, []
+                self.outputs = tuple(record["problem"]["simulator"]["outputs"] or ())
+            case "outputs":
+                self.outputs = tuple(record["outputs"])
             case "simulator":
                 self.header["fingerprint"] = record["fingerprint"]
             case "leg":
@@ -106,6 +113,7 @@ class History:
     def _count(self, record: Message) -> None:
         latest = self.rounds[-1]
         self.calls_used += record["count"] + len(record["failures"])
+        self.extras.update(record.get("extras", ()))
         latest.answered += record["count"]
         latest.failed += len(record["failures"])
         latest.retries += record["retries"]

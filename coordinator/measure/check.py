@@ -9,12 +9,14 @@ import numpy as np
 from coordinator.backend import adopt_remote_goal, open_oracle
 from coordinator.measure.latency import full_capacity
 from coordinator.measure.prediction import Machine
-from coordinator.measure.sample import first_center, timed_round
+from coordinator.measure.sample import timed_round
 from coordinator.methods import METHODS
 from coordinator.methods.base import BudgetTooSmall, same_sample
 from coordinator.methods.seeds import SeedStream
 from coordinator.problem import Problem
 from coordinator.run.budget import planned_sizes
+from coordinator.run.measures import measure
+from coordinator.run.reading import Reader
 from coordinator.tables import counted
 from protocol import Execution
 from protocol.errors import describe_call
@@ -25,20 +27,22 @@ FEW_ROUNDS = 10
 
 
 def check_problem(problem: Problem, execution: Execution, calls: int = CALLS) -> dict[str, Any]:
-    sizes, point = planned_sizes(problem), first_center(problem)
+    planned_sizes(problem)
     problem = adopt_remote_goal(problem, execution)
+    sizes, point, reader = planned_sizes(problem), problem.first_center(), Reader(problem)
     repeated = min(MOST_REPEATED, (calls + 1) // 3)
     fresh = calls - repeated
     seeds = np.resize(SeedStream(problem.search.seed).take(fresh), calls)
     with open_oracle(problem.simulator, execution) as oracle:
         oracle.info()
-        sample = timed_round(oracle, point, seeds)
+        sample = timed_round(oracle, reader, point, seeds)
         slots = (execution.workers or 0) * execution.threads or full_capacity(oracle, None)
-    values = problem.in_own_units(problem.standard(sample.values))
+    values, goals = sample.values, reader.goals
     good = np.isfinite(values[:, 0])
     rows = values[:fresh][good[:fresh]] if good[:fresh].any() else values[good]
     both = good[:repeated] & good[fresh:]
     repeats = same_sample(values[:repeated][both], values[fresh:][both], rows)
+    rows = goals.in_own_units(measure(goals, rows, point)[0])
     noisy = np.ptp(rows, axis=0) > 0
     noise = np.where(noisy, rows.std(axis=0, ddof=min(1, len(rows) - 1)), 0.0)
     # A slot's first call pays for imports and caches, so the slowest calls are left out.
@@ -51,7 +55,7 @@ def check_problem(problem: Problem, execution: Execution, calls: int = CALLS) ->
         "outputs": [
             {"name": name, "mean": float(mean), "noise": float(spread) if len(rows) > 1 else None}
             for name, mean, spread in zip(
-                problem.labels(len(noise)), rows.mean(axis=0), noise, strict=True
+                [term.label for term in goals.terms], rows.mean(axis=0), noise, strict=True
             )
         ],
         "call_seconds": float(seconds.mean()),
@@ -73,7 +77,7 @@ def check_problem(problem: Problem, execution: Execution, calls: int = CALLS) ->
 
 def _advice(problem: Problem, sizes: list[int], slots: int) -> dict[str, Any]:
     """A wave that keeps the slots full, and a warning if the budget is too small to do much."""
-    search, d, rounds = problem.search, len(problem.region.free), len(sizes) - 1
+    search, d, rounds = problem.search, len(problem.search_region.free), len(sizes) - 1
     if not (d and METHODS[search.method].takes_waves):
         return {"suggested_wave": None, "warnings": []}
     wave = None

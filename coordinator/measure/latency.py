@@ -9,12 +9,13 @@ import numpy as np
 from coordinator.backend import open_oracle
 from coordinator.client.link import Link
 from coordinator.measure.prediction import Machine, enough_slots, ladder
-from coordinator.measure.sample import TimedRound, first_center, timed_round
+from coordinator.measure.sample import TimedRound, timed_round
 from coordinator.methods.seeds import SeedStream
 from coordinator.problem import Problem
 from coordinator.problem.arguments import as_region
 from coordinator.problem.settings import SearchSettings
 from coordinator.run.budget import planned_sizes
+from coordinator.run.reading import Reader
 from protocol import Execution, Oracle, ProblemError, SimulatorSpec
 
 LEAST_REPEATS = 3
@@ -64,7 +65,7 @@ def measure_latency(
     """Each size is timed `repeats` times, or just thrice if its share of `seconds` is up."""
     run_sizes, point, seeds = (
         planned_sizes(problem),
-        first_center(problem),
+        problem.first_center(),
         SeedStream(problem.search.seed),
     )
     measured: dict[int, list[TimedRound]] = {}
@@ -73,7 +74,9 @@ def measure_latency(
         expected = (
             None if remote or not execution.workers else execution.workers * execution.threads
         )
-        timed_round(oracle, point, seeds.take(full_capacity(oracle, expected)))  # warm-up
+        timed_round(
+            oracle, Reader(problem), point, seeds.take(full_capacity(oracle, expected))
+        )  # warm-up
         slots = oracle.capacity()
         sizes = sorted(set(sizes)) or [slots, 4 * slots, 16 * slots]
         for size in sizes:
@@ -82,7 +85,7 @@ def measure_latency(
             while len(rounds) < repeats and (
                 len(rounds) < LEAST_REPEATS or time.monotonic() < deadline
             ):
-                rounds.append(timed_round(oracle, point, seeds.take(size)))
+                rounds.append(timed_round(oracle, Reader(problem), point, seeds.take(size)))
                 on_round(size)
     calls = np.concatenate([each.seconds for rounds in measured.values() for each in rounds])
     machine = Machine(calls, execution.threads, problem.simulator.vectorized)

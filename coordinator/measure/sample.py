@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from coordinator.problem import Problem
+from coordinator.run.reading import Reader
 from coordinator.run.rounds import RoundTable
 from protocol import Failure, Floats, Ints, Oracle, QueryBatch, SimulatorError
 from protocol.errors import describe_call
@@ -26,11 +26,11 @@ class TimedRound:
         return float(max(ordered.sum() / slots, ordered[-1], fullest_slot))
 
 
-def timed_round(oracle: Oracle, point: Floats, seeds: Ints) -> TimedRound:
+def timed_round(oracle: Oracle, reader: Reader, point: Floats, seeds: Ints) -> TimedRound:
     batch = QueryBatch.at(point[None], seeds)
     table, seconds = RoundTable(batch, None), []
     began = time.perf_counter()
-    for answers in oracle.evaluate(batch):
+    for answers in map(reader.read, oracle.evaluate(batch)):
         table.add(answers)
         seconds.append(answers.seconds)
     wall = time.perf_counter() - began
@@ -40,8 +40,5 @@ def timed_round(oracle: Oracle, point: Floats, seeds: Ints) -> TimedRound:
         raise SimulatorError(
             f"all {batch.size} calls failed. The first was at {call}:\n{first.message}"
         )
+    reader.width = table.width
     return TimedRound(wall, np.concatenate(seconds), table.values, table.failures)
-
-
-def first_center(problem: Problem) -> Floats:
-    return problem.region.project(problem.start)

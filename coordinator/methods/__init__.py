@@ -6,8 +6,8 @@ from coordinator.methods.base import Method, Task
 from coordinator.methods.mirror_prox import MirrorProx
 from coordinator.methods.restarts import RestartedMirrorProx, RestartedSliding
 from coordinator.methods.sliding import Sliding
-from coordinator.tables import suggest
 from protocol import ProblemError
+from protocol.errors import suggest
 
 METHODS: dict[str, type[Method]] = {
     "adaptive": Adaptive,

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import special
 
 from coordinator.geometry import Region
+from coordinator.methods.aims import Aims
 from coordinator.methods.seeds import SeedStream
 from coordinator.tables import Table
 from protocol import Banks, Floats, Ints, ProblemError, QueryBatch
@@ -45,6 +46,10 @@ class Task:
     wave: int | None = None
     """How many calls can run at once, if rounds are to be multiples of that."""
     names: tuple[str, ...] = ()
+    aims: Callable[[], Aims] = Aims
+    """To be asked once a round has been answered."""
+    least_validation: int = 0
+    """The calls that a quantile's interval needs, as far as the budget allows."""
 
 
 @dataclass(frozen=True)
@@ -68,7 +73,7 @@ class Method(ABC):
     """A method keeps its state between runs, so that a finished one can be given more budget."""
 
     Options: ClassVar[type[Table]]
-    rounds_include_validation = takes_waves = False
+    rounds_include_validation = takes_waves = takes_any_goal = steers_around_failures = False
     repeatable: bool | None = None
     """Whether the simulator honours its seed, if the method found out."""
 

@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint
 
 from coordinator.geometry import Ball, Domain, Linear, Projection, Region, Simplex
-from protocol import Floats, ProblemError, SimulatorSpec
+from protocol import Floats, Kind, ProblemError, SimulatorSpec
 from protocol.network import is_url
 
 
@@ -25,6 +25,8 @@ def as_simulator(target: Any, vectorized: bool, names: tuple[str, ...]) -> Simul
 
 
 def as_start(x0: Any) -> Floats:
+    if x0 is None:
+        raise ProblemError("give a start x0, or variables")
     try:
         start = np.array(x0, float, ndmin=1)
     except (TypeError, ValueError):
@@ -40,6 +42,16 @@ def as_names(names: Sequence[str] | None, d: int) -> tuple[str, ...]:
     if len(set(names)) != d or len(names) != d:
         raise ProblemError(f"names must hold {d} different names, one for each variable")
     return tuple(map(str, names))
+
+
+def as_kinds(integrality: Any, d: int) -> tuple[Kind, ...]:
+    try:
+        whole = np.broadcast_to(np.array(False if integrality is None else integrality, float), d)
+    except (TypeError, ValueError):
+        whole = np.full(d, np.nan)
+    if not np.isin(whole, (0, 1)).all():
+        raise ProblemError(f"integrality must be {d} booleans, not {integrality!r:.100}")
+    return tuple(Kind(bool(each), each) for each in whole.tolist()) * bool(whole.any())
 
 
 def as_region(bounds: Any, domain: Any, linear: Any, d: int) -> Region:
@@ -87,4 +99,4 @@ def _as_linear(linear: Any, d: int) -> Linear | None:
         raise ProblemError("linear must have finite coefficients")
     if len(wrong := np.flatnonzero(~(lower <= upper))):
         raise ProblemError(f"row {wrong[0]} of linear has its lower limit above its upper")
-    return Linear(matrix, lower, upper)
+    return Linear(matrix, lower, upper, np.hstack([part.keep_feasible for part in parts]))

@@ -3,6 +3,7 @@
 import codecs
 import re
 import tomllib
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,11 +12,13 @@ from scipy.optimize import LinearConstraint
 
 from coordinator.geometry import Ball, Simplex
 from coordinator.problem.arguments import as_region
+from coordinator.problem.naming import with_outputs
 from coordinator.problem.problem import Problem
 from coordinator.problem.schema import LinearTable, ProblemTables
 from coordinator.problem.settings import ExecutionSettings, SearchSettings, adjust, split
-from coordinator.tables import suggest
-from protocol import Execution, Goal, ProblemError, SimulatorSpec
+from coordinator.problem.variables import unpack
+from protocol import Execution, Kind, ProblemError, SimulatorSpec
+from protocol.errors import suggest
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -64,9 +67,9 @@ def _parse(text: str) -> dict[str, Any]:
 
 
 def _problem(tables: ProblemTables, path: Path) -> Problem:
-    names, variables, run = tuple(tables.variables), tables.variables.values(), tables.run
-    goal = tables.goal()
-    start = [v.lower / 2 + v.upper / 2 if v.start is None else v.start for v in variables]
+    names, run, goal = tuple(tables.variables), tables.run, tables.goal()
+    start, bounds, kinds = unpack(tables.variables)
+    kinds *= any(kind != Kind() for kind in kinds)
     domain: Ball | Simplex | None = None
     if run.domain and run.domain.ball:
         domain = Ball(run.domain.ball.center, run.domain.ball.radius)
@@ -74,26 +77,22 @@ def _problem(tables: ProblemTables, path: Path) -> Problem:
         domain = Simplex(run.domain.simplex)
     linear = [_linear_row(row, names) for row in run.linear]
     return Problem(
-        _simulator(tables, goal, path.parent),
-        np.array(start),
-        as_region([(v.lower, v.upper) for v in variables], domain, linear, len(names)),
+        with_outputs(replace(_simulator(tables, path.parent), kinds=kinds), goal),
+        start,
+        as_region(bounds, domain, linear, len(names)),
         goal,
         SearchSettings(**run.model_dump(include=set(SearchSettings.model_fields))),
         path.stem,
     )
 
 
-def _simulator(tables: ProblemTables, goal: Goal | None, folder: Path) -> SimulatorSpec:
+def _simulator(tables: ProblemTables, folder: Path) -> SimulatorSpec:
     fields = tables.simulator.model_dump(exclude={"timeout"})
-    outputs = tables.simulator.outputs or (list(goal.outputs) if goal else [])
-    for name in goal.outputs if goal else ():
-        if name not in outputs:
-            raise ProblemError(f"simulator.outputs has no {name!r}; {suggest(name, outputs)}")
-    if fields["protocol"] == "dakota" and not outputs:
+    if fields["protocol"] == "dakota" and not (tables.simulator.outputs or tables.objective):
         raise ProblemError(
             "a Dakota driver must be told its outputs: add an objective, or simulator.outputs"
         )
-    fields |= {"outputs": outputs or None, "folder": str(folder), "variables": [*tables.variables]}
+    fields |= {"folder": str(folder), "variables": [*tables.variables]}
     return SimulatorSpec.from_record(fields)
 
 
@@ -105,4 +104,5 @@ def _linear_row(row: LinearTable, names: tuple[str, ...]) -> LinearConstraint:
         [[row.coefficients.get(name, 0.0) for name in names]],
         -np.inf if row.min is None else row.min,
         np.inf if row.max is None else row.max,
+        row.keep_feasible,
     )

@@ -14,7 +14,7 @@ from scipy import sparse
 from coordinator.geometry import Ball, Domain, Linear, Projection, Region, Simplex
 from coordinator.problem.problem import Problem
 from coordinator.problem.settings import SearchSettings
-from protocol import Floats, Goal, JournalError, SimulatorSpec, codec
+from protocol import Floats, Goal, JournalError, Kind, SimulatorSpec, codec
 
 Record = dict[str, Any]
 
@@ -22,6 +22,7 @@ Record = dict[str, Any]
 def to_record(problem: Problem) -> Record:
     spec, region = problem.simulator, problem.region
     simulator = {field.name: getattr(spec, field.name) for field in fields(spec)}
+    simulator["kinds"] = list(map(asdict, spec.kinds))
     record = {
         "title": problem.title,
         "simulator": {**simulator, "python": None if callable(spec.python) else spec.python},
@@ -30,7 +31,7 @@ def to_record(problem: Problem) -> Record:
         "upper": region.upper.tolist(),
         "domain": _domain_record(region.domain),
         "linear": _linear_record(region.linear),
-        "goal": problem.goal and asdict(problem.goal),
+        "goal": problem.goal and problem.goal.record(),
         **problem.search.model_dump(),
     }
     return codec.unpack(codec.pack(record))  # So that it equals what a journal gives back.
@@ -60,12 +61,17 @@ def differences(stored: Record, current: Record) -> list[str]:
     """What changed, of the things that decide the answer. More budget is no change."""
 
     def essence(record: Record) -> Record:
-        names = {key: record["simulator"][key] for key in ("variables", "outputs")}
+        record = to_record(from_record(record))  # An older one may lack a key.
+        names = {key: record["simulator"][key] for key in ("variables", "outputs", "kinds")}
+        record["linear"] = record["linear"] and record["linear"] | {"firm": None}
         free = ("title", "simulator", "budget", "rounds")
-        record = {**SearchSettings().model_dump(), **record}  # An older one may lack a setting.
         return {**names, **{key: value for key, value in record.items() if key not in free}}
 
     before, now = essence(stored), essence(current)
+    if [] in (before["outputs"], now["outputs"]):  # One of them leaves it to the simulator.
+        del before["outputs"]
+    if all(Kind.from_record(each) == Kind() for each in before["kinds"] + now["kinds"]):
+        del before["kinds"]
     return [
         f"{k} was {before[k]!r:.100}, and is {now[k]!r:.100}" for k in before if before[k] != now[k]
     ]
@@ -135,12 +141,12 @@ def _linear_record(linear: Linear | None) -> Record | None:
     if linear is None:
         return None
     arrays = {name: getattr(linear.matrix, name) for name in ("data", "indices", "indptr")}
-    return {
-        k: v.tolist() for k, v in {**arrays, "lower": linear.lower, "upper": linear.upper}.items()
-    }
+    arrays |= {name: getattr(linear, name) for name in ("lower", "upper", "firm")}
+    return {name: array.tolist() for name, array in arrays.items()}
 
 
 def _linear(record: Record, d: int) -> Linear:
     parts = record["data"], record["indices"], record["indptr"]
     matrix = sparse.csr_array(parts, shape=(len(record["lower"]), d), dtype=float)
-    return Linear(matrix, np.array(record["lower"]), np.array(record["upper"]))
+    firm = np.array(record.get("firm", [False] * matrix.shape[0]))
+    return Linear(matrix, np.array(record["lower"]), np.array(record["upper"]), firm)

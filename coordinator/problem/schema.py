@@ -1,12 +1,16 @@
 """The tables of a problem file."""
 
+from collections.abc import Iterator
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
+from coordinator.problem.expression import parse_comparison
 from coordinator.problem.settings import Settings
-from coordinator.tables import Edge, Number, Numbers, Positive, Table
-from protocol import Goal, Limit
+from coordinator.problem.variables import Variables
+from coordinator.tables import Number, Numbers, Positive, Table
+from protocol import Goal, Limit, ProblemError
+from protocol.goal import RELATIONS
 from protocol.network import is_url
 
 Name = Annotated[str, Field(min_length=1)]
@@ -48,18 +52,6 @@ class SimulatorTable(Table):
         return self
 
 
-class VariableTable(Table):
-    lower: Edge = float("-inf")
-    upper: Edge = float("inf")
-    start: Number | None = None
-
-    @model_validator(mode="after")
-    def _has_a_start(self) -> Self:
-        if self.start is None and not abs(self.upper - self.lower) < float("inf"):
-            raise ValueError("give a start, or finite lower and upper bounds to start between")
-        return self
-
-
 class ObjectiveTable(Table):
     minimize: Name | None = None
     maximize: Name | None = None
@@ -85,6 +77,7 @@ class RangeTable(Table):
 
 class LinearTable(RangeTable):
     coefficients: dict[str, Number]
+    keep_feasible: bool = False
 
 
 class BallTable(Table):
@@ -107,29 +100,70 @@ class RunTable(Settings):
     linear: list[LinearTable] = Field(default_factory=list)
 
 
-class GoalTables(Table):
-    objective: ObjectiveTable | None = None
-    constraints: dict[str, RangeTable] = Field(default_factory=dict)
+def _constraints(given: Any) -> Any:
+    """A list becomes a table in which each is named by its text."""
+    if isinstance(given, str | list | tuple):
+        texts = [given] if isinstance(given, str) else given
+        for text in texts:
+            if not isinstance(text, str):
+                raise ValueError(f"expected a comparison such as 'wait <= 15', not {text!r:.60}")
+        return {text: text for text in texts}
+    return given
 
-    @model_validator(mode="after")
-    def _objective_first(self) -> Self:
-        if self.constraints and not self.objective:
-            raise ValueError("named constraints need an objective that names its output too")
-        return self
+
+def _constraint(given: Any) -> RangeTable | str:
+    return given if isinstance(given, str) else RangeTable.model_validate(given)
+
+
+class GoalTables(Table):
+    objective: Annotated[
+        ObjectiveTable | None,
+        BeforeValidator(lambda given: {"minimize": given} if isinstance(given, str) else given),
+    ] = None
+    constraints: Annotated[
+        dict[str, Annotated[RangeTable | str, PlainValidator(_constraint)]],
+        BeforeValidator(_constraints),
+    ] = Field(default_factory=dict)
 
     def goal(self) -> Goal | None:
+        limits: list[Limit] = []
+        for name, given in self.constraints.items():
+            if isinstance(given, str):
+                limits += _limits(name, given)
+            else:
+                limits += (Limit(name, *k) for k in given.model_dump(exclude_none=True).items())
         if self.objective is None:
-            return None
-        limits = tuple(
-            Limit(name, side, value)
-            for name, table in self.constraints.items()
-            for side, value in table.model_dump(exclude_none=True).items()
-        )
-        name = self.objective.minimize or self.objective.maximize or ""
-        return Goal(name, self.objective.maximize is not None, limits)
+            return Goal("", limits=tuple(limits)) if limits else None
+        text = self.objective.minimize or self.objective.maximize or ""
+        return Goal(text, self.objective.maximize is not None, tuple(limits))
+
+
+def _limits(name: str, text: str) -> Iterator[Limit]:
+    """A side that is a number is the limit. Otherwise the difference is compared with 0."""
+    links = parse_comparison(text)
+    for left, relation, right in links:
+        label = f"{left.text} {relation} {right.text}"
+        label = name if len(links) == 1 else label if name == text else f"{name}: {label}"
+        if left.op == "number":
+            left, relation, right = right, {"<=": ">=", ">=": "<="}.get(relation, "=="), left
+        if left.op == "number":
+            raise ProblemError(f"the constraint {text!r:.200} names no output and no variable")
+        side = next(key for key, each in RELATIONS.items() if each == relation)
+        if right.op == "number":
+            yield Limit(left.text, side, right.number, label)
+        else:
+            less = f"({right.text})" if right.op == "sum" else right.text
+            yield Limit(f"{left.text} - {less}", side, 0.0, label)
 
 
 class ProblemTables(GoalTables):
     simulator: SimulatorTable
-    variables: Annotated[dict[str, VariableTable], Field(min_length=1)]
+    variables: Variables
     run: RunTable = RunTable()
+
+
+class Arguments(GoalTables):
+    """Those of `minimize` that a file holds as tables."""
+
+    variables: Variables | None = None
+    outputs: Words | None = None

@@ -10,6 +10,7 @@ from coordinator.journal.file import is_being_written
 from coordinator.problem import Problem
 from coordinator.problem.record import from_record
 from coordinator.run.timing import PARTS
+from protocol.kinds import as_word
 
 MOST_POINTS = 120
 MOST_TRAILS = 60
@@ -35,7 +36,8 @@ def run_view(
         "seconds": walls[-1] if steps else 0.0,
         "seconds_left": _seconds_left(history) if status == "running" else None,
         "rounds": [group[-1] + 1 for group in groups],
-        "outputs": _outputs(problem, shown, result),
+        "outputs": _outputs(problem, history, shown),
+        "tracked": [{"name": k, **v} for k, v in (result or {}).get("tracked", {}).items()],
         "variables": _variables(problem, shown, result),
         "timing": {
             **{
@@ -89,32 +91,28 @@ def _seconds_left(history: History) -> float | None:
 
 
 def _outputs(
-    problem: Problem, steps: list[dict[str, Any]], result: dict[str, Any] | None
+    problem: Problem, history: History, steps: list[dict[str, Any]]
 ) -> list[dict[str, Any]]:
-    goal = problem.goal
-    known = (
-        steps[0]["levels"] if steps else result["outputs"] if result else goal.signs if goal else []
-    )
-    count = len(known)
-    means = problem.in_own_units(
-        np.array([step["levels"] for step in steps]).reshape(len(steps), count)
-    )
-    prices = [None, *(steps[-1]["multipliers"] if steps else []), *[None] * count]
+    result = history.result
+    count = len(steps[0]["levels"] if steps else result["outputs"] if result else ())
+    if not (history.outputs if problem.names_outputs else count):
+        return []
+    stated = 0 if problem.names_outputs else len(problem.goals(1).terms) - 1
+    goals = problem.goals(history.outputs if problem.names_outputs else count - stated)
+    levels = np.array([step["levels"] for step in steps]).reshape(len(steps), len(goals.terms))
+    means = goals.in_own_units(levels)
+    prices = [None, *(steps[-1]["multipliers"] if steps else []), *[None] * len(goals.terms)]
     return [
         {
-            "name": name,
-            "limit": None if not i else goal.limits[i - 1].value if goal else 0.0,
-            "side": ("maximize" if goal and goal.maximize else "minimize")
-            if not i
-            else goal.limits[i - 1].side
-            if goal
-            else "max",
+            "name": term.label,
+            "limit": term.limit if i else None,
+            "side": term.side,
             "means": means[:, i].tolist(),
             "margins": [1.96 * step["errors"][i] for step in steps],
             "price": prices[i],
             "final": result["outputs"][i] if result else None,
         }
-        for i, name in enumerate(problem.labels(count)[:count])
+        for i, term in enumerate(goals.terms)
     ]
 
 
@@ -131,6 +129,7 @@ def _variables(
             "upper": upper[i],
             "start": start[i],
             "value": x[i],
+            "choices": list(map(as_word, problem.space.kinds[i].choices)),
             "trail": [start[i], *(step["x"][i] for step in steps)] if i < MOST_TRAILS else [],
         }
         for i, name in enumerate(problem.names)

@@ -8,6 +8,7 @@ import numpy as np
 
 from coordinator.journal import History
 from coordinator.methods import build_method
+from coordinator.methods.aims import Aims
 from coordinator.methods.base import (
     LEAST_VALIDATION,
     VALIDATION_CALLS,
@@ -19,6 +20,8 @@ from coordinator.methods.base import (
 )
 from coordinator.methods.seeds import SeedStream
 from coordinator.problem import Problem
+from coordinator.problem.scope import check_scope
+from coordinator.run.intervals import calls_wanted
 from coordinator.run.memory import check_memory
 from protocol import Floats, ProblemError
 
@@ -29,14 +32,18 @@ def new_method(
     seeds: SeedStream,
     first_round: int = 0,
     publish: Callable[[Iterate], None] = lambda _: None,
+    aims: Callable[[], Aims] = Aims,
 ) -> Method | None:
-    """The problem's method, or None if every variable is fixed."""
-    search = problem.search
-    if not len(problem.region.free):
+    """The problem's method, or None if every variable is fixed. `start` is in its coordinates."""
+    search, region, terms = problem.search, problem.search_region, problem.likely_terms()
+    check_scope(problem, terms)
+    if not len(region.free):
         return None
     rng = np.random.default_rng([search.seed, 1, first_round])
-    choices = search.safe, search.validation_calls, search.wave, problem.names
-    task = Task(start, problem.region, seeds, rng, publish, *choices)
+    names = tuple(problem.names[i] for i in problem.space.owner)
+    choices = search.safe, search.validation_calls, search.wave, names
+    tails = (calls_wanted(each.op, each.number) for term in terms for each in term.tree.statistics)
+    task = Task(start, region, seeds, rng, publish, *choices, aims, max(tails, default=0))
     return build_method(search.method, search.options, task)
 
 
@@ -53,7 +60,7 @@ def _allot(
 
 def planned_sizes(problem: Problem) -> list[int]:
     """The calls of each round, validation last. Raises whatever would refuse the run."""
-    method = new_method(problem, problem.start, SeedStream(problem.search.seed))
+    method = new_method(problem, problem.search_start, SeedStream(problem.search.seed))
     allowance = _allot(problem, method, problem.search.budget, problem.search.rounds)
     sizes = [*(method.round_sizes(allowance) if method else ()), allowance.validation]
     check_memory(max(sizes), len(problem.start), method.workspace() if method else 0)

@@ -4,6 +4,7 @@ import contextlib
 import functools
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,11 +15,12 @@ from coordinator.journal import Journal
 from coordinator.methods.base import Allowance, Iterate, Method, Rounds
 from coordinator.methods.seeds import SeedStream
 from coordinator.problem import Problem
+from coordinator.problem.goals import Goals
 from coordinator.run.budget import asks_for_more, new_method, next_leg
 from coordinator.run.result import compose
-from coordinator.run.rounds import Diverged, RoundSource
+from coordinator.run.rounds import Diverged, RoundSource, RoundTable
 from coordinator.run.timing import complete
-from coordinator.run.validation import Seen, round_levels, validate
+from coordinator.run.validation import Seen, round_levels
 from protocol import Banks, Floats, JournalError, QueryBatch
 
 Callback = Callable[[OptimizeResult], Any]
@@ -41,7 +43,11 @@ class Driver:
         self, problem: Problem, journal: Journal, source: RoundSource, callback: Callback | None
     ) -> None:
         self._problem, self._journal, self._history = problem, journal, journal.history
-        self._source, self._callback = source, callback
+        self._source, self._callback, self._space = source, callback, problem.space
+
+    @property
+    def _goals(self) -> Goals:
+        return self._source.reader.goals
 
     def run(self) -> dict[str, Any]:
         """Finish the stored legs, then spend what the problem allows beyond them."""
@@ -50,8 +56,9 @@ class Driver:
         resumes_halt = bool(history.result and history.halted and spare)
         if history.result and not (resumes_halt or asks_for_more(problem, history)):
             return history.result
+        start = problem.space.decode(problem.search_start)
         if not history.legs:
-            self._add_leg(problem.start)
+            self._add_leg(start)
         index = max(i for i, leg in enumerate(history.legs) if leg.start)
         while index < len(history.legs):
             try:
@@ -62,7 +69,7 @@ class Driver:
                     resumes_halt = False
             except Diverged:
                 index, resumes_halt = len(history.legs), False
-                self._add_leg(np.array(history.steps[-1]["x"]) if history.steps else problem.start)
+                self._add_leg(np.array(history.steps[-1]["x"]) if history.steps else start)
         assert history.result
         return history.result
 
@@ -77,7 +84,10 @@ class Driver:
     def _begin(self, start: Floats, first_round: int) -> None:
         used = self._history.rounds[first_round - 1].seeds_used if first_round else 0
         self._seeds = SeedStream(self._problem.search.seed, used)
-        self._method = new_method(self._problem, start, self._seeds, first_round, self._publish)
+        self._method = new_method(
+            self._problem, self._space.encode(start), self._seeds, first_round, self._publish,
+            lambda: self._goals.aims(self._space.decode),
+        )  # fmt: skip
         self._x, self._source.position, self._seen = start, first_round, Seen()
 
     def _recall(self, rounds: int) -> None:
@@ -85,13 +95,16 @@ class Driver:
         for index, stored in enumerate(self._history.rounds[:rounds]):
             if stored.answered and not stored.validation and self._method:
                 batch, calls, values = self._source.stored(index)
-                self._seen.ranges.add(values)
+                columns = self._goals.columns(values, functools.partial(batch.points_of, calls))
+                self._seen.ranges.add(columns)
                 with _blas().limit(limits=1):
-                    self._method.recall(batch, calls, values)
+                    self._method.recall(self._space.search_batch(batch), calls, columns)
 
     def _publish(self, iterate: Iterate) -> None:
         self._banks.release()
-        self._iterate, self._x, self._published_at = iterate, iterate.x, time.perf_counter()
+        self._x, prices = self._space.decode(iterate.x), self._goals.prices(iterate.multipliers)
+        self._iterate = replace(iterate, x=self._x, multipliers=prices)
+        self._published_at = time.perf_counter()
 
     def _run_leg(self, index: int) -> None:
         history, source = self._history, self._source
@@ -103,10 +116,13 @@ class Driver:
         allowance, method = Allowance(**leg.allowance), self._method
         if method and allowance.rounds:
             self._search(method, allowance)
-        seeds = self._seeds.take(allowance.validation)
-        values = self._answer(
-            QueryBatch.at(self._x[None], seeds, method.repeatable if method else None), True
+        seeds, steers = (
+            self._seeds.take(allowance.validation),
+            method and method.steers_around_failures,
         )
+        batch = QueryBatch.at(self._x[None], seeds, method.repeatable if method else None)
+        table, columns = self._answer(batch, np.ones(batch.size, bool) if steers else None, True)
+        self._seen.ranges.add(columns)
         if source.position != (source.stop or len(history.rounds)):
             raise Diverged
         if history.rounds[source.position - 1].step is None:
@@ -114,20 +130,16 @@ class Driver:
         if not later and history.result is None:
             searched = method if allowance.rounds else None
             result = compose(
-                self._problem, history, self._x, validate(values, self._seen), searched
+                self._problem, self._goals, history, self._x, table, self._seen, searched
             )
             self._journal.write("result", result=result)
 
-    def _answer(self, batch: QueryBatch, validation: bool) -> Floats:
-        proven = self._method.proven(batch) if self._method else None
-        if validation and proven is not None:
-            proven = np.ones(batch.size, bool)
-        values = self._source.answer(batch, validation, self._seeds.used, proven)
-        if validation:
-            self._seen.ranges.add(values)
-        else:
-            self._seen.add_round(batch, values)
-        return values
+    def _answer(
+        self, batch: QueryBatch, proven: np.ndarray | None, validation: bool = False
+    ) -> tuple[RoundTable, Floats]:
+        """The simulator's own outputs at the user's values, and a method's columns of them."""
+        table = self._source.answer(batch, validation, self._seeds.used, proven)
+        return table, self._goals.columns(table.values, lambda: batch.points_of(batch.select(None)))
 
     def _search(self, method: Method, allowance: Allowance) -> None:
         with contextlib.closing(method.run(allowance)) as rounds:
@@ -137,11 +149,12 @@ class Driver:
             while batch is not None:
                 spent += batch.size
                 assert spent <= allowance.calls, "the method overspent its budget"
-                values = self._answer(batch, False)
+                table, values = self._answer(self._space.real_batch(batch), method.proven(batch))
+                self._seen.add_round(batch, values)
                 stored, began = self._history.rounds[self._source.position - 1], time.perf_counter()
-                levels = round_levels(batch, values)
+                levels = round_levels(self._goals, table.batch, table.values)
                 self._banks = Banks(batch, values)
-                del batch, values
+                del batch, table, values
                 batch = _advance(rounds, self._banks)
                 planned, planning = planning, time.perf_counter() - self._published_at
                 if stored.step is None:
@@ -158,7 +171,8 @@ class Driver:
             return
         progress = OptimizeResult(
             x=self._x.copy(),
-            fun=float(self._problem.in_own_units(levels)[0]),
+            variables=self._problem.by_name(self._x),
+            fun=float(self._goals.in_own_units(levels)[0]),
             constraints=levels[1:],
             multipliers=self._iterate.multipliers.copy(),
             n_seq=len(self._history.steps),

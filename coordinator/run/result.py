@@ -9,9 +9,14 @@ from scipy.optimize import OptimizeResult
 from coordinator.journal import History
 from coordinator.methods.base import Method
 from coordinator.problem import Problem
-from coordinator.run.validation import Validation
+from coordinator.problem.goals import Goals
+from coordinator.problem.tree import mean_of
+from coordinator.run.intervals import RISK, calls_for
+from coordinator.run.measures import Measure, measure, summary
+from coordinator.run.rounds import RoundTable
+from coordinator.run.validation import Seen, Validation, validate
 from coordinator.tables import counted
-from protocol import Floats
+from protocol import Floats, SimulatorError
 
 _ARRAYS = ("x", "multipliers", "linear_multipliers", "constraints", "fun_interval", "round_seconds")
 NO_NOISE = (
@@ -22,23 +27,36 @@ NO_NOISE = (
 
 def compose(
     problem: Problem,
+    goals: Goals,
     history: History,
     x: Floats,
-    validation: Validation,
+    table: RoundTable,
+    seen: Seen,
     method: Method | None,
 ) -> dict[str, Any]:
-    """The result as plain data. `method` is None if nothing was searched."""
+    """The result as plain data. `table` holds the validation round.
+
+    `method` is None if nothing was searched.
+    """
+    if table.succeeded.sum() < 2:
+        raise SimulatorError("fewer than two calls of the validation round succeeded")
+    samples, measures = measure(goals, table.values[table.succeeded], x)
+    for each in measures.values():
+        each.check(f"the answer, {problem.by_name(x)!r:.500}")
+    equalities = [i for i, term in enumerate(goals.terms) if term.side == "equal"]
+    validation = validate(samples, seen, measures, equalities)
     steps, m = history.steps, len(validation.means) - 1
     last = steps[-1] if steps else {"multipliers": [0.0] * m, "linear_multipliers": []}
-    labels = problem.labels(m + 1)
-    means = problem.in_own_units(validation.means).tolist()
-    intervals = np.sort(problem.in_own_units(validation.intervals.T).T).tolist()
+    labels = [term.label for term in goals.terms]
+    means = goals.in_own_units(validation.means).tolist()
+    intervals = np.sort(goals.in_own_units(validation.intervals.T).T).tolist()
     failed = sum(each.failed for each in history.rounds)
     halted = history.halted
     advice = method.unsettled() if method and steps and not halted else None
     violation = problem.region.linear.violation(x) if problem.region.linear else 0.0
     warnings = _warnings(history, failed, advice, method, violation, x)
     warnings += [*(method.findings() if method else ()), *[NO_NOISE] * (not validation.noisy)]
+    warnings += _too_extreme(goals, measures, len(samples))
     ending = _ending(history, method, problem.search.rounds)
     verdict = _verdict(validation, labels[1:], problem.search.safe)
     return {
@@ -53,13 +71,14 @@ def compose(
         "multipliers": last["multipliers"],
         "linear_multipliers": last["linear_multipliers"],
         "linear_violation": violation,
-        "variables": dict(zip(problem.names, x.tolist(), strict=True)),
+        "variables": problem.by_name(x),
         "outputs": [
             {"name": name, "mean": mean, "interval": interval, "holds": holds}
             for name, mean, interval, holds in zip(
                 labels, means, intervals, [None, *validation.verdicts], strict=True
             )
         ],
+        "tracked": _tracked(goals, table),
         "ending": ending,
         "verdict": verdict,
         "warnings": warnings,
@@ -78,6 +97,27 @@ def compose(
         "method": problem.search.method,
         "seed": problem.search.seed,
     }
+
+
+def _tracked(goals: Goals, table: RoundTable) -> dict[str, dict[str, Any]]:
+    """Every output but those that are a goal by themselves."""
+    shown = {term.tree for term in goals.terms}
+    columns = dict(zip(goals.outputs, table.values.T, strict=True)) | table.extras
+    return {
+        name: {"mean": float(found.value), "interval": found.interval(RISK).tolist()}
+        for name, column in sorted(columns.items())
+        if mean_of(name) not in shown and (found := summary(column))
+    }
+
+
+def _too_extreme(goals: Goals, measures: dict[int, Measure], calls: int) -> list[str]:
+    return [
+        f"{each.text} is too extreme for this budget: its interval needs "
+        f"{calls_for(each.op, each.number):,} validation calls, and rests on {calls:,}. Raise the "
+        "budget or validation_calls, or choose a milder level."
+        for each in dict.fromkeys(n for i in measures for n in goals.terms[i].tree.statistics)
+        if calls < calls_for(each.op, each.number)
+    ]
 
 
 def _ending(history: History, method: Method | None, asked: int | None) -> str:
@@ -108,13 +148,20 @@ def _verdict(validation: Validation, labels: list[str], safe: bool) -> str:
     surely = ", with 95% confidence" if validation.noisy else ""
     if feasible == "yes":
         rows = zip(labels, validation.means[1:], validation.tolerances[1:], strict=True)
-        near = [f"{label} within a tolerance of {most:.2g}" for label, g, most in rows if g > 0]
+        near = [
+            f"{label} within a tolerance of {most:.2g}" for label, g, most in rows if g > 0 and most
+        ]
         return f"Every constraint holds{surely}{': ' * bool(near)}{', '.join(near)}."
     if feasible == "no":
         return (
             f"The answer is infeasible{surely}: it breaks {named}. "
             "Either no point meets the constraints, or the search needs more budget and rounds."
         )
+    unsure = [i for i, each in enumerate(validation.verdicts, 1) if each == feasible]
+    if {*unsure} & {*validation.guessed}:
+        return f"Feasibility is undecided for {named}: too few calls reach the tail."
+    if {*unsure} <= {*validation.equalities}:
+        return f"Within the noise, {named} is met. No sample can prove an equality."
     cure = "A larger budget narrows the noise." if safe else "Set safe to aim inside the limits."
     return (
         f"Feasibility is undecided: the limit lies within the noise for {named}. "
@@ -159,7 +206,7 @@ def _warnings(
 def as_result(data: dict[str, Any]) -> OptimizeResult:
     arrays = {key: np.array(data[key], float) for key in _ARRAYS}
     intervals = np.array(data["constraint_intervals"], float).reshape(-1, 2)
-    return Result({**data, **arrays, "constraint_intervals": intervals})
+    return Result({"tracked": {}, **data, **arrays, "constraint_intervals": intervals})
 
 
 class Result(OptimizeResult):
@@ -170,6 +217,7 @@ class Result(OptimizeResult):
             "round_timings",
             "round_seconds",
             "outputs",
+            "tracked",
             "variables",
             "ending",
             "verdict",

@@ -2,6 +2,7 @@
 
 import contextlib
 import time
+from collections import defaultdict
 from collections.abc import Callable, Iterable
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from coordinator.journal import Journal
 from coordinator.problem import Problem
 from coordinator.run.failures import Tolerance, tolerance, too_many
+from coordinator.run.reading import Reader
 from coordinator.run.timing import split_round
 from protocol import Answers, Failure, Floats, Ints, Oracle, OutputError, QueryBatch
 from protocol.errors import describe_call
@@ -30,7 +32,7 @@ class RoundSource:
     ) -> None:
         self._problem, self._journal, self._oracle = problem, journal, oracle
         self._rate, self._on_progress = max_failure_rate, on_progress
-        self._width: int | None = None
+        self.reader = Reader(problem, journal.history.outputs)
         self.position = 0
         """The index in the history of the next round."""
         self.stop: int | None = None
@@ -39,8 +41,7 @@ class RoundSource:
 
     def answer(
         self, batch: QueryBatch, validation: bool, seeds_used: int, proven: np.ndarray | None
-    ) -> Floats:
-        """Rows [F, G_1, ...] for the batch, NaN where a call failed."""
+    ) -> "RoundTable":
         history = self._journal.history
         stored: list[Answers] = []
         if self.position == self.stop:
@@ -56,20 +57,23 @@ class RoundSource:
                 "round", size=batch.size, validation=validation, seeds_used=seeds_used,
                 **encode_batch(batch),
             )  # fmt: skip
-        table = RoundTable(batch, self._width, stored)
+        table = RoundTable(batch, self.reader.width, stored)
         if history.rounds[self.position].step is None:
             self._fetch(table, tolerance(history.rounds, batch, self._rate, proven))
         self.position += 1
-        self._width = table.width
-        return self._problem.standard(table.values)
+        self.reader.width = table.width
+        return table
 
     def stored(self, index: int) -> tuple[QueryBatch, Ints, Floats]:
         """A round of the journal: its batch, the calls that were settled, and their rows."""
         batch, stored = self._journal.history.load(index)
-        table = RoundTable(batch, self._width, stored)
-        self._width, finished = table.width, self._journal.history.rounds[index].step is not None
+        table = RoundTable(batch, self.reader.width, stored)
+        self.reader.width, finished = (
+            table.width,
+            self._journal.history.rounds[index].step is not None,
+        )
         calls = np.flatnonzero(table.settled if finished else table.succeeded)
-        return batch, calls, self._problem.standard(table.values[calls])
+        return batch, calls, table.values[calls]
 
     def _fetch(self, table: "RoundTable", limit: Tolerance) -> None:
         journal, batch = self._journal, table.batch
@@ -83,8 +87,10 @@ class RoundSource:
         oracle, seconds, slots = self._oracle(), [], []
         began = time.perf_counter()
         with contextlib.closing(oracle.evaluate(batch, missing)) as stream:
-            for answers in stream:
+            for answers in map(self.reader.read, stream):
                 table.add(answers)
+                if self.reader.outputs != journal.history.outputs:
+                    journal.write("outputs", outputs=self.reader.outputs)
                 journal.write("answers", count=len(answers.calls), **encode_answers(answers))
                 if answers.failures and limit.is_exceeded(table.failures):
                     succeeded = np.flatnonzero(table.succeeded)
@@ -105,6 +111,7 @@ class RoundTable:
     ) -> None:
         self.batch, self.width = batch, width
         self.values = np.full((batch.size, width or 0), np.nan)
+        self.extras: dict[str, Floats] = defaultdict(lambda: np.full(batch.size, np.nan))
         self.succeeded = np.zeros(batch.size, bool)
         self.forget_failures()
         for answers in stored:
@@ -128,5 +135,7 @@ class RoundTable:
                     f"that is {answers.values.shape[1]} outputs where {self.width} are expected"
                 )
             self.values[calls], self.succeeded[calls] = answers.values, True
+            for name, column in answers.extras.items():
+                self.extras[name][calls] = column
         self.failures += answers.failures
         self.settled[answers.settled] = True

@@ -22,6 +22,7 @@ from coordinator.problem.record import differences, fingerprint, from_record, to
 from coordinator.run.budget import planned_sizes
 from coordinator.run.driver import Callback, Driver
 from coordinator.run.failures import USUAL_RATE
+from coordinator.run.reading import Reader
 from coordinator.run.result import as_result, to_json
 from coordinator.run.rounds import RoundSource
 from protocol import Execution, JournalError, Oracle, ProblemError, RunWarning, ZoslideError
@@ -105,8 +106,9 @@ def solve(
     observer: Observer | None = None,
 ) -> OptimizeResult:
     """Run the problem, going on from `folder` if it holds a run of the same one."""
-    planned_sizes(problem)
+    planned_sizes(problem)  # Before an oracle is waited for, and again with its goal.
     problem = adopt_remote_goal(problem, execution)
+    planned_sizes(problem)
     with contextlib.ExitStack() as stack:
         journal = stack.enter_context(contextlib.closing(Journal(folder)))
         history = journal.history
@@ -136,7 +138,7 @@ def solve(
         try:
             if (current := fingerprint(problem.simulator)) != history.header["fingerprint"]:
                 if not trust_simulator:
-                    _spot_check(history, oracle)
+                    _spot_check(history, oracle, Reader(problem, history.outputs))
                 journal.write("simulator", fingerprint=current)
             source = RoundSource(problem, journal, oracle, execution.max_failure_rate, report)
             result = Driver(problem, journal, source, callback).run()
@@ -151,7 +153,7 @@ def solve(
     return as_result(result)
 
 
-def _spot_check(history: History, oracle: Callable[[], Oracle]) -> None:
+def _spot_check(history: History, oracle: Callable[[], Oracle], reader: Reader) -> None:
     """An edited simulator may go on, as after a mended crash, if it repeats stored calls."""
     answered = [index for index, stored in enumerate(history.rounds) if stored.answered]
     if not answered:
@@ -159,7 +161,7 @@ def _spot_check(history: History, oracle: Callable[[], Oracle]) -> None:
     batch, stored = history.load(answered[-1])
     rows = {call: row for each in stored for call, row in zip(each.calls, each.values, strict=True)}
     calls = np.array(sorted(rows)[:: len(rows) // SPOT_CHECKS + 1])
-    for each in list(oracle().evaluate(batch, calls)):
+    for each in list(map(reader.read, oracle().evaluate(batch, calls))):
         pairs = zip(each.calls, each.values, strict=True)
         same = all(
             row.shape == rows[call].shape and np.allclose(row, rows[call], rtol=1e-9, atol=0)

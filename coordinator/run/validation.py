@@ -1,14 +1,18 @@
 """Estimates, 95% intervals and a verdict, from fresh seeds at the answer."""
 
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from types import MappingProxyType
 
 import numpy as np
 from scipy import special
 
 from coordinator.methods.ranges import Ranges
-from protocol import Floats, QueryBatch, SimulatorError
+from coordinator.problem.goals import Goals
+from coordinator.run.intervals import RISK, student, varies, wilson
+from coordinator.run.measures import Measure, measure
+from protocol import Floats, QueryBatch
 
-RISK = 0.05
 TOLERANCE = 1e-3
 """A constraint without noise is met if it misses by this share of its range in late rounds."""
 MOST_CORRELATED = 500
@@ -30,9 +34,7 @@ class Seen:
         if good.any():
             self._spans.append(np.fmax.reduce(values) - np.fmin.reduce(values))
         if len(central):
-            self._jumps.append(
-                (central.max(axis=0) - np.median(central, axis=0)) * _varies(central)
-            )
+            self._jumps.append((central.max(axis=0) - np.median(central, axis=0)) * varies(central))
 
     def spans(self) -> Floats | float:
         """Each output's usual range within a late round."""
@@ -51,47 +53,58 @@ class Validation:
     """A row (low, high) for each output. The constraints' rows hold simultaneously."""
     tolerances: Floats
     noisy: bool
+    equalities: Collection[int]
+    guessed: Collection[int]
+    """The outputs that rest on a tail which the calls hardly reached."""
 
     @property
     def verdicts(self) -> list[str]:
-        return [
-            "yes" if high <= tolerance else "no" if low > 0 else "undecided"
-            for (low, high), tolerance in zip(self.intervals[1:], self.tolerances[1:], strict=True)
-        ]
+        found = []
+        for i, (low, high) in list(enumerate(self.intervals))[1:]:
+            if i in self.equalities:
+                low, high = max(low, -high), max(high, -low)
+            met = high <= self.tolerances[i]
+            unsure = "no" if low > 0 and not met else "undecided"
+            found.append("yes" if met and i not in self.guessed else unsure)
+        return found
 
     @property
     def feasible(self) -> str:
         return next((each for each in ("no", "undecided") if each in self.verdicts), "yes")
 
 
-def validate(values: Floats, seen: Seen) -> Validation:
-    values = values[np.isfinite(values).all(axis=1)]
-    if len(values) < 2:
-        raise SimulatorError("fewer than two calls of the validation round succeeded")
-    varies, ranges, two_valued = _varies(values), seen.ranges, seen.ranges.two_valued
-    means = np.where(varies, values.mean(axis=0), values[0])
-    jumps = seen.jumps()
-    jumps = jumps * (jumps > 2 * (values.max(axis=0) - means))
-    risks = np.full(len(means), _simultaneous_risk(values[:, 1:][:, varies[1:]]))
+def validate(
+    values: Floats,
+    seen: Seen,
+    measures: Mapping[int, Measure] = MappingProxyType({}),
+    equalities: Collection[int] = (),
+) -> Validation:
+    """`values` has each call's share in each output. `measures` are for those that are no means."""
+    count, ranges, varying = values.shape[1], seen.ranges, varies(values)
+    plain = ~np.isin(np.arange(count), [*measures])
+    two_valued, means = (
+        ranges.two_valued[:count] & plain,
+        np.where(varying, values.mean(axis=0), values[0]),
+    )
+    jumps, spans = (np.resize(each, count) for each in (seen.jumps(), seen.spans()))
+    jumps *= plain & (jumps > 2 * (values.max(axis=0) - means))
+    risks = np.full(count, _simultaneous_risk(values[:, 1:][:, varying[1:]]))
     risks[0] = RISK
     intervals = np.column_stack([means, means])
     for i, sample in enumerate(values.T):
-        if two_valued[i]:
-            intervals[i] = _wilson(sample, ranges.low[i], ranges.high[i], risks[i])
-            continue
-        if varies[i]:
-            intervals[i] = _student(sample, risks[i])
-        if i and jumps[i]:  # A sample that missed a rare large value shows no sign of it.
+        if i in measures:
+            intervals[i], spans[i] = measures[i].interval(risks[i]), measures[i].size
+        elif two_valued[i]:
+            intervals[i] = wilson(sample, ranges.low[i], ranges.high[i], risks[i])
+        elif varying[i]:
+            intervals[i] = student(sample, risks[i])
+        if i and jumps[i] and not two_valued[i]:  # A sample that missed a rare value hides it.
             with_jump = np.append(sample - means[i], jumps[i])
-            intervals[i, 1] = max(intervals[i, 1], means[i] + _student(with_jump, risks[i])[1])
-    noisy = varies | (jumps > 0)
-    tolerances = np.where(noisy | two_valued, 0.0, TOLERANCE * seen.spans())
-    return Validation(means, intervals, tolerances, bool(noisy.any()))
-
-
-def _varies(rows: Floats) -> np.ndarray:
-    """Which columns differ by more than rounding."""
-    return np.ptp(rows, axis=0) > 1e-14 * np.abs(rows[0])
+            intervals[i, 1] = max(intervals[i, 1], means[i] + student(with_jump, risks[i])[1])
+    noisy = varying | (jumps > 0)
+    tolerances = np.where(noisy | (np.ptp(intervals, axis=1) > 0), 0.0, TOLERANCE * spans)
+    guessed = [i for i, each in measures.items() if each.guessed]
+    return Validation(means, intervals, tolerances, bool(noisy.any()), equalities, guessed)
 
 
 def _simultaneous_risk(samples: Floats) -> float:
@@ -105,33 +118,19 @@ def _simultaneous_risk(samples: Floats) -> float:
     return 2 * special.ndtr(-np.quantile(np.abs(draws).max(axis=1), 1 - RISK))
 
 
-def _student(sample: Floats, risk: float) -> Floats:
-    """Student's interval, stretched on the side of a long tail by Johnson's skewness term."""
-    n, mean, spread = len(sample), sample.mean(), sample.std(ddof=1)
-    t = special.stdtrit(n - 1, 1 - risk / 2)
-    stretch = np.mean(((sample - mean) / spread) ** 3) * (2 * t**2 + 1) / (6 * np.sqrt(n))
-    return mean + spread / np.sqrt(n) * np.array([-t + min(stretch, 0), t + max(stretch, 0)])
-
-
-def _wilson(sample: Floats, low: float, high: float, risk: float) -> Floats:
-    """Wilson's interval, which keeps a width even when a rare value never came up."""
-    n, share, z = len(sample), np.mean(sample == high), special.ndtri(1 - risk / 2)
-    half = z * np.sqrt(share * (1 - share) / n + z**2 / (4 * n**2))
-    shares = (share + z**2 / (2 * n) + np.array([-half, half])) / (1 + z**2 / n)
-    return low + (high - low) * shares
-
-
-def round_levels(batch: QueryBatch, values: Floats) -> tuple[Floats, Floats]:
-    """The outputs' means over a round's probes, and their standard errors, for progress views.
+def round_levels(goals: Goals, batch: QueryBatch, values: Floats) -> tuple[Floats, Floats]:
+    """The terms over a round's probes, and their standard errors, for progress views.
 
     Calls that share a seed share their noise, so one is used: of pairs, plus and minus in turn.
     """
     if batch.pairs > 1:
-        rows = values[2 * np.arange(batch.pairs) + np.arange(batch.pairs) % 2]
+        calls = 2 * np.arange(batch.pairs) + np.arange(batch.pairs) % 2
     else:
-        rows = values[np.unique(batch.seeds_of(np.arange(batch.size)), return_index=True)[1]]
-    rows = rows[np.isfinite(rows[:, 0])]
-    if len(rows) < 2:
-        unknown = np.full(values.shape[1], np.nan)
-        return rows[0] if len(rows) else unknown, unknown
-    return rows.mean(axis=0), rows.std(axis=0) / np.sqrt(len(rows) - 1)
+        calls = np.unique(batch.seeds_of(np.arange(batch.size)), return_index=True)[1]
+    calls, unknown = calls[np.isfinite(values[calls, 0])], np.full(len(goals.terms), np.nan)
+    if not len(calls):
+        return unknown, unknown
+    rows, _ = measure(goals, values[calls], batch.points_of(calls[:1])[0])
+    with np.errstate(invalid="ignore"):
+        errors = rows.std(axis=0) / np.sqrt(len(rows) - 1) if len(rows) > 1 else unknown
+        return rows.mean(axis=0), errors

@@ -25,8 +25,9 @@ from coordinator.run.result import to_json
 from coordinator.service.catalogue import Catalogue, MoreBudget, RunRequest
 from coordinator.service.manager import RunManager
 from coordinator.service.run import ACTIVE, Run
-from coordinator.tables import explain, suggest
+from coordinator.tables import explain
 from protocol import ProblemError, ZoslideError
+from protocol.errors import suggest
 
 if TYPE_CHECKING:
     from coordinator.backend import WebServer

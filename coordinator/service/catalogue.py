@@ -1,11 +1,12 @@
 """The problem files on offer, and the few things that a request may change in one."""
 
-from dataclasses import asdict, replace
+import re
+from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import Field, create_model
+from pydantic import Field, create_model, model_validator
 
 from coordinator.geometry import Region
 from coordinator.methods import METHODS
@@ -16,8 +17,10 @@ from coordinator.problem.settings import REMOTE
 from coordinator.report.view import finite
 from coordinator.run.budget import planned_sizes
 from coordinator.run.session import reopen
-from coordinator.tables import Count, Number, Table, suggest
-from protocol import Execution, Goal, ProblemError
+from coordinator.tables import Count, Number, Table
+from protocol import Execution, Goal, Limit, ProblemError
+from protocol.errors import suggest
+from protocol.kinds import as_word
 
 Pair = tuple[Number | None, Number | None]
 
@@ -32,6 +35,18 @@ def _fields(*names: str) -> Any:
     return create_model("Settings", __base__=Table, **fields)
 
 
+class LimitChange(Table):
+    min: Number | None = None
+    max: Number | None = None
+    equal: Number | None = None
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.equal is None:
+            RangeTable.checked(self.model_dump(exclude={"equal"}))
+        return self
+
+
 class MoreBudget(_fields("budget")):  # type: ignore[misc]
     pass
 
@@ -42,7 +57,7 @@ class RunRequest(_fields(*REMOTE)):  # type: ignore[misc]
     problem: str
     bounds: dict[str, Pair] | list[Pair] = Field(default_factory=dict)
     """By name, or a pair for every variable. They may only narrow the file's."""
-    limits: dict[str, RangeTable] = Field(default_factory=dict)
+    limits: dict[str, LimitChange] = Field(default_factory=dict)
 
 
 class Catalogue:
@@ -94,13 +109,18 @@ def _describe(path: Path) -> dict[str, Any]:
     except ProblemError as error:
         return {"error": str(error)}
     search, region = problem.search, problem.region
-    bounds = zip(problem.names, region.lower.tolist(), region.upper.tolist(), strict=True)
+    edges = region.lower.tolist(), region.upper.tolist()
+    variables = [
+        {"name": name, "lower": low, "upper": high, "choices": list(map(as_word, kind.choices))}
+        for name, kind, low, high in zip(problem.names, problem.space.kinds, *edges, strict=True)
+    ]
     methods = dict.fromkeys([search.method, *(name for name in METHODS if _can_run(problem, name))])
     return {
-        "variables": finite(
-            [{"name": name, "lower": low, "upper": high} for name, low, high in bounds]
-        ),
-        "limits": [asdict(limit) for limit in problem.goal.limits] if problem.goal else [],
+        "variables": finite(variables),
+        "limits": [
+            {"output": _key(limit), "side": limit.side, "value": limit.value}
+            for limit in (problem.goal.limits if problem.goal else ())
+        ],
         "methods": list(methods),
         **search.model_dump(include=set(REMOTE)),
     }
@@ -133,12 +153,30 @@ def _narrowed(problem: Problem, bounds: dict[str, Pair] | list[Pair]) -> Region:
     return replace(region, lower=lower, upper=upper)
 
 
-def _with_limits(goal: Goal | None, changes: dict[str, RangeTable]) -> Goal | None:
-    limits = {(limit.output, limit.side): limit for limit in goal.limits} if goal else {}
-    for name, table in changes.items():
+def _key(limit: Limit) -> str:
+    """What a request calls it: its name, unless that is only its text."""
+    return limit.name if limit.name and not re.search("[<>=]=", limit.name) else limit.output
+
+
+def _with_limits(goal: Goal | None, changes: dict[str, LimitChange]) -> Goal | None:
+    """A key only selects among the file's limits. It is never parsed."""
+    stated = goal.limits if goal else ()
+    limits = list(stated)
+    for key, table in changes.items():
         for side, value in table.model_dump(exclude_none=True).items():
-            if (name, side) not in limits:
-                stated = ", ".join(map(str, limits.values())) or "none"
-                raise ProblemError(f"limits: the file sets no {side} on {name!r}; it has {stated}")
-            limits[name, side] = replace(limits[name, side], value=value)
-    return goal and replace(goal, limits=tuple(limits.values()))
+            hits = [i for i, k in enumerate(stated) if k.side == side and key in (k.name, k.output)]
+            if not hits:
+                every = ", ".join(map(str, stated)) or "none"
+                raise ProblemError(
+                    f"limits: the file sets no {side} on {key!r:.100}; it has {every}"
+                )
+            for i in hits:
+                limits[i] = _moved(stated[i], value)
+    return goal and replace(goal, limits=tuple(limits))
+
+
+def _moved(limit: Limit, value: float) -> Limit:
+    """One that is named by its text gets a new name."""
+    if value != limit.value and limit.name and re.search("[<>=]=", limit.name):
+        limit = replace(limit, name=str(replace(limit, value=value, name=None)))
+    return replace(limit, value=value)

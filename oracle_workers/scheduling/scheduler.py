@@ -114,7 +114,7 @@ class Scheduler:
         self._release(chunk)
         calls = reply.calls.tolist()
         if chunk.copy or job.held:
-            accept = [self._vouch(chunk, *each) for each in zip(calls, reply.values, strict=True)]
+            accept = [self._vouch(chunk, call, reply.sample(i)) for i, call in enumerate(calls)]
         else:
             accept = [call in job.open for call in calls]
         job.open.difference_update(call for call, ok in zip(calls, accept, strict=True) if ok)
@@ -134,12 +134,12 @@ class Scheduler:
             return False
         return self._repeatable or job.repeatable
 
-    def _vouch(self, chunk: Chunk, call: int, row: np.ndarray) -> bool:
+    def _vouch(self, chunk: Chunk, call: int, sample: bytes) -> bool:
         """Whether to accept a value. Taking the faster of two different samples would bias them."""
         job = chunk.job
         if call in job.held and self._repeatable is not False:
-            self._repeatable = job.held[call] == row.tobytes()
-        job.held[call] = row.tobytes()
+            self._repeatable = job.held[call] == sample
+        job.held[call] = sample
         if call not in job.open:
             return False
         trusted = self._trusts_copies(job)

@@ -110,7 +110,9 @@ class OracleRoutes:
             "start": offer.start.tolist(),
             "bounds": [[edge if np.isfinite(edge) else None for edge in pair] for pair in bounds],
             "outputs": offer.outputs,
-            "goal": offer.goal and asdict(offer.goal),
+            "goal": offer.goal.one_sided().record() if offer.goal and offer.outputs else None,
+            "stated_goal": offer.goal and offer.goal.record(),
+            "kinds": list(map(asdict, offer.kinds)),
             "capacity": self._oracle.capacity(),
             "limits": {
                 "body_bytes": options.max_body,
@@ -120,7 +122,10 @@ class OracleRoutes:
         }
 
     async def evaluate(self, request: Request) -> Response:
-        """A row [F, G_1, ...] for each point, or null where its call failed."""
+        """A row for each point, or null where its call failed.
+
+        It is [F, G_1, ...] if the goal names outputs alone, and otherwise the outputs themselves.
+        """
         is_json = media_type(request.headers) == "application/json"
         self._admit()
 
@@ -136,7 +141,7 @@ class OracleRoutes:
         return Response(msgpack.packb(reply), status, media_type=codec.MEDIA_TYPE)
 
     async def _values(self, batch: QueryBatch, request: Request) -> tuple[dict[str, Any], int]:
-        calls, goal = batch.select(None), self._offer.goal
+        calls, goal, outputs = batch.select(None), self._offer.goal, self._offer.outputs or ()
         work = self._begin(secrets.token_hex(16), batch, calls)
         rows: list[list[float] | None] = [None] * batch.size
         failures: list[Failure] = []
@@ -147,8 +152,8 @@ class OracleRoutes:
                 for answers in group:
                     failures += answers.failures
                     values = answers.values
-                    if goal and len(values):
-                        values = goal.standard(values, self._offer.outputs or ())
+                    if goal and len(values) and {*goal.texts} <= {*outputs}:
+                        values = goal.one_sided().standard(values, outputs)
                     for call, row in zip(answers.calls.tolist(), values.tolist(), strict=True):
                         rows[call] = row
         except ZoslideError as error:

@@ -1,13 +1,14 @@
 """Read and check the bodies that the oracle takes."""
 
 import json
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from fastapi import HTTPException
 
-from protocol import SEED_LIMIT, Floats, Goal, Ints, ProtocolError, QueryBatch, codec
+from protocol import SEED_LIMIT, Floats, Goal, Ints, Kind, ProtocolError, QueryBatch, codec
 from protocol.messages import decode_batch
 
 
@@ -21,6 +22,9 @@ class Offer:
     upper: Floats
     outputs: tuple[str, ...] | None
     goal: Goal | None
+    kinds: tuple[Kind, ...]
+    objection: Callable[[Floats], str | None]
+    """Why the simulator may not get one of these points, which lie within its bounds."""
 
     def check(self, batch: QueryBatch, calls: Ints) -> None:
         if batch.dimension != len(self.variables):
@@ -36,6 +40,8 @@ class Offer:
                     f"call {block[row]} has {self.variables[i]} = {points[row, i]}, outside the "
                     f"oracle's bounds [{self.lower[i]:g}, {self.upper[i]:g}]"
                 )
+            if why := self.objection(points):
+                raise ProtocolError(why)
 
 
 def _check_count(count: int, limit: int) -> None:

@@ -10,8 +10,10 @@ from oracle_workers.simulators.program import (
     describe_exit,
     read_tail,
     resolve_command,
+    words_of,
 )
 from protocol import Floats, SimulatorSpec
+from protocol.kinds import as_word, typed
 
 OUTPUT_TAIL = 2**24
 
@@ -40,7 +42,7 @@ class FileCommand:
 
     def _run(self, program: Program, x: Floats, seed: int) -> list[float]:
         source, results = "params.in" if self._dakota else "x.txt", "results.out"
-        point = " ".join(map(repr, x.tolist())) + "\n"
+        point = " ".join(words_of(self._spec, x)) + "\n"
         text = dakota_parameters(self._spec, x, seed) if self._dakota else point
         (program.folder / source).write_text(text, encoding="utf-8")
         fields = {"seed": str(seed), "input": source, "output": results}
@@ -69,9 +71,13 @@ def dakota_parameters(spec: SimulatorSpec, x: Floats, seed: int) -> str:
     """Dakota's standard format, asking for values alone. The seed serves as the evaluation's id."""
     variables = ["_".join(name.split()) for name in spec.variables]
     outputs = ["_".join(name.split()) for name in spec.outputs or ()]
+    values = [
+        f"{value:.16e}" if isinstance(value, float) else as_word(value)
+        for value in typed(spec.kinds, x.tolist())
+    ]
     rows = [
         (len(x), "variables"),
-        *((f"{value:.16e}", name) for value, name in zip(x, variables, strict=True)),
+        *zip(values, variables, strict=True),
         (len(outputs), "functions"),
         *((1, f"ASV_{i}:{name}") for i, name in enumerate(outputs, 1)),
         (len(x), "derivative_variables"),

@@ -9,7 +9,13 @@ import time
 import psutil
 
 from oracle_workers.simulators.numbers import parse_line, quote
-from oracle_workers.simulators.program import Program, ProgramFailed, describe_exit, resolve_command
+from oracle_workers.simulators.program import (
+    Program,
+    ProgramFailed,
+    describe_exit,
+    resolve_command,
+    words_of,
+)
 from protocol import Floats, OutputError, SimulatorSpec
 
 STALL_SECONDS = 2.0
@@ -34,14 +40,14 @@ class LineCommand:
 
     def __init__(self, spec: SimulatorSpec, timeout: float | None) -> None:
         self._command = resolve_command(spec)
-        self._timeout = timeout
+        self._spec, self._timeout = spec, timeout
         self._idle: list[_Conversation] = []
         self._one_shot = None if spec.persistent is None else not spec.persistent
         if any("{seed}" in word for word in self._command):
             self._one_shot = True
 
     def __call__(self, x: Floats, seed: int) -> list[float]:
-        line = " ".join([str(seed), *map(repr, x.tolist())]).encode() + b"\n"
+        line = " ".join([str(seed), *words_of(self._spec, x)]).encode() + b"\n"
         deadline = time.monotonic() + self._timeout if self._timeout else None
         while True:
             try:

@@ -10,7 +10,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import IO
 
-from protocol import SimulatorError, SimulatorSpec
+from protocol import Floats, SimulatorError, SimulatorSpec
+from protocol.kinds import as_word, typed
 
 STDERR_TAIL = 2000
 
@@ -22,6 +23,9 @@ class ProgramFailed(Exception):
 def resolve_command(spec: SimulatorSpec) -> list[str]:
     """The command with its files made absolute, since it runs in another folder."""
     assert spec.command
+    for word in (as_word(each) for kind in spec.kinds for each in kind.choices):
+        if word.split() != [word]:
+            raise SimulatorError(f"a program reads words, so it cannot take the choice {word!r}")
     folder = Path(spec.folder)
     first, *rest = spec.command
     local = folder / first
@@ -31,6 +35,10 @@ def resolve_command(spec: SimulatorSpec) -> list[str]:
         raise SimulatorError(f"the command {first!r} {why}; relative paths start at {folder}")
     words = [str(folder / word) if os.path.isfile(folder / word) else word for word in rest]
     return [program, *(word.replace("{folder}", str(folder)) for word in words)]
+
+
+def words_of(spec: SimulatorSpec, x: Floats) -> list[str]:
+    return list(map(as_word, typed(spec.kinds, x.tolist())))
 
 
 class Program:

@@ -11,6 +11,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from oracle_workers.simulators.keywords import ByKeyword, keyword_call
 from protocol import SimulatorError, SimulatorSpec, ZoslideError
 
 
@@ -19,7 +20,8 @@ def build_python(spec: SimulatorSpec) -> Callable[..., Any]:
         target: Any = spec.python
         if isinstance(target, str):
             target = _load(target, Path(spec.folder))
-        if inspect.isclass(target) or (_accepts(target, 0) and not _accepts(target, 2)):
+        factory = _accepts(target, 0) and not _accepts(target, 2)
+        if inspect.isclass(target) or (factory and keyword_call(target, spec) != "seed"):
             target = target()
     except ZoslideError:
         raise
@@ -27,9 +29,14 @@ def build_python(spec: SimulatorSpec) -> Callable[..., Any]:
         raise SimulatorError(
             f"the simulator could not be built:\n{traceback.format_exc()}"
         ) from None
+    seed = keyword_call(target, spec)
+    if seed is not None and (spec.kinds or not _accepts(target, 2)):
+        return ByKeyword(target, spec, seed)
     if not _accepts(target, 2):
+        named = f" or as simulate({', '.join(spec.variables):.500}, seed)"
         raise SimulatorError(
-            f"the simulator must be callable as simulate(x, seed): {target!r:.200}"
+            "the simulator must be callable as simulate(x, seed)"
+            f"{named * all(map(str.isidentifier, spec.variables))}: {target!r:.200}"
         )
     return target
 

@@ -82,13 +82,13 @@ class Ledger:
     def recent(self) -> list[Entry]:
         return self.entries[-max(1, int(settings.LATELY * (len(self.entries) + 1))) :]
 
-    def answer(self, proposal: Floats, model: Model) -> Floats:
+    def answer(self, proposal: Floats, model: Model, tried: bool) -> Floats:
         """The untried proposal, if the last were good. Beside a cliff, the last likely to pass."""
         likely = not (model.binary & (model.risks > settings.SURE))[1:-1].any()
         if likely and self._best is self.point:
             self._sure = self.point
         if not model.live[1:].any():
-            return proposal if all(each.accepted for each in self.recent) else self.point
+            return proposal if tried or all(each.accepted for each in self.recent) else self.point
         return self.point if likely or self._sure is None else self._sure
 
     def _loss(self, levels: Floats, change: Floats) -> float:

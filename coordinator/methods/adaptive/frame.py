@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from coordinator.methods.adaptive import settings
 from protocol import Floats
 
 
@@ -16,6 +17,8 @@ class Frame:
 
     scale: Floats
     turn: Floats | None
+    steps: Floats | float = 0.0
+    """Of each variable whose grid has more than two values."""
 
     @cached_property
     def inverse(self) -> Any:
@@ -27,6 +30,11 @@ class Frame:
     def size(self) -> float:
         volume = 0.0 if self.turn is None else np.linalg.slogdet(self.turn)[1]
         return np.exp((np.log(self.scale).sum() + volume) / len(self.scale))
+
+    @property
+    def gaps(self) -> Floats:
+        """The steps in these coordinates, or wider if they are fine."""
+        return np.maximum(self.steps / self.scale, settings.PROBE) * (np.array(self.steps) > 0)
 
     def local(self, moves: Any) -> Any:
         return moves @ self.inverse.T

@@ -26,6 +26,10 @@ class Knowledge:
         while sum(len(each.contrasts.counts) for each in self.rounds[1:]) > room:
             del self.rounds[0]
 
+    def forget(self) -> None:
+        """Drop the evidence, so that it can be added again in other terms."""
+        self.rounds, self.ranges = [], Ranges()
+
     def add_proven(self, failed: np.ndarray) -> None:
         """Count calls at a point that works. Failures that come anywhere are no reason to turn.
 

@@ -3,6 +3,8 @@
 The last output is the chance that a call fails. It and every 0/1 output are modelled as log-odds.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import sparse, special
 
@@ -10,8 +12,15 @@ from coordinator.methods.adaptive import regression, settings
 from coordinator.methods.adaptive.evidence import Tally, ratio
 from coordinator.methods.adaptive.frame import Frame
 from coordinator.methods.adaptive.knowledge import Knowledge
-from coordinator.methods.adaptive.polynomial import DEGREE, Polynomial
-from coordinator.methods.adaptive.regression import MISFIT, WHITE, Data, LogitRegression, Regression
+from coordinator.methods.adaptive.polynomial import Polynomial
+from coordinator.methods.adaptive.regression import (
+    MISFIT,
+    SLOPE,
+    WHITE,
+    Data,
+    LogitRegression,
+    Regression,
+)
 from coordinator.methods.adaptive.rows import Points, Rows
 from coordinator.methods.base import safety_margin
 from protocol import Floats
@@ -28,10 +37,11 @@ class Model(Polynomial):
         self, known: Knowledge, center: Floats, frame: Frame, before: "Model | None", prices: Floats
     ) -> None:
         d, n, points = len(center), len(prices), Points(known.rounds, center, frame)
-        super().__init__(d, n, settings.TERMS_PER_CALL * known.budget)
+        super().__init__(d, n, settings.TERMS_PER_CALL * known.budget, frame.gaps)
         self.frame, self.binary = frame, np.append(known.ranges.two_valued, True)
         self.variance = np.append(points.variance, 0)
         self.most_variance = np.append(points.most_variance, 0)
+        self.borne = np.zeros(n)
         self.slope_errors, self.bend_errors = np.zeros((2, d, n))
         self.noise, (self.level_errors, self.wiggle) = (
             np.zeros((len(regression.NOISE_DEGREES), n)),
@@ -101,22 +111,37 @@ class Model(Polynomial):
         self.weights[b][:, family] += fit.weights
         self.level_errors[family] = fit.errors[0]
         self.slope_errors[block, family] = fit.errors[kind == 1]
-        mixed = (fit.errors[kind == DEGREE + 1] ** 2).sum(axis=0) / self.terms[b].d
+        mixed = (fit.errors[kind == self.terms[b].mixed] ** 2).sum(axis=0) / self.terms[b].d
         self.bend_errors[block, family] = np.sqrt(4 * fit.errors[kind == 2] ** 2 + 2 * mixed)
         self.noise[:, family] += fit.noises / blocks
         # The model takes most cubic terms out of the slopes, but 0/1 samples hardly show them.
         left = settings.SIGNIFICANT if odds and family[0] else settings.SMALL
         self.wiggle[family] += (fit.prior[3] * fit.unit**2 * left + fit.noises[MISFIT]) / blocks
 
-    def aim(self, validation: int | None) -> None:
+    def blur(self, row: int, slopes: Floats, white: float) -> None:
+        """Add to an output's variances what errors in the levels of others give it."""
+        self.borne[row] = slopes.sum()
+        self.slope_errors[:, row] = np.sqrt(self.slope_errors[:, row] ** 2 + slopes)
+        self.noise[[WHITE, SLOPE], row] += white, slopes.mean()
+        self.variance[row] += white
+        self.most_variance[row] += white + slopes.sum()
+
+    def aim(self, validation: int | None, opposites: Sequence[tuple[int, int, float]]) -> None:
         """Set the limits: inside by a margin, if `validation` calls must then confirm them."""
         binary, origin = self.binary, np.zeros(len(self.frame.scale))
+        self.equalities = np.array([(i, j) for i, j, gap in opposites if not gap], int).reshape(
+            -1, 2
+        )
         constraint = np.arange(len(binary)) > 0
         p, allowed, margins = special.expit(self.weights[-1][0]), self._allowed, 0.0 * binary
         if validation:
             spread = np.sqrt(np.where(binary, allowed * (1 - allowed), self.variance))
             errors = self.level_errors * np.where(binary, p * (1 - p), spread > 0)
             margins[1:-1] = safety_margin(spread[1:-1], errors[1:-1], validation)
+            for *rows, gap in opposites:
+                margins[rows] = margins[rows].clip(
+                    max=gap / 2 / np.where(binary, self.span, 1)[rows[0]]
+                )
         allowed = np.maximum(allowed - margins, settings.SMALL * allowed)
         self._limits = np.where(binary, special.logit(allowed), -margins) * constraint
         self.weights[-1][0] -= self._limits

@@ -35,6 +35,8 @@ class Terms:
                 parents.append(2 if q == 2 else len(kinds) - 1)
                 kinds.append([each for each in every if each[0] != each[-1]])
         self.d, self.parents = d, np.array(parents)
+        self.mixed = DEGREE + 1 if len(kinds) > DEGREE + 1 else -1
+        """The kind of the products of two variables, if there is room for them."""
         self.degrees, self.sizes = np.array([(len(each[0]), len(each)) for each in kinds]).T
         self.kind = np.repeat(np.arange(len(kinds)), self.sizes)
         padded = [each + (d,) * (DEGREE - len(each)) for each in itertools.chain(*kinds)]
@@ -60,21 +62,58 @@ class Terms:
         return (found + found.T)[:-1, :-1]
 
 
+class Bent(Terms):
+    """Monomials, and a bend at each nearby value of a grid. One step can change an output tenfold.
+
+    `gaps` has each variable's step, or 0.
+    """
+
+    def __init__(self, plain: Terms, gaps: Floats) -> None:
+        self._plain, self.d, self.mixed = plain, plain.d, plain.mixed
+        knots = np.arange(1 - settings.KNOTS, settings.KNOTS)
+        self._owners = np.repeat(np.flatnonzero(gaps), len(knots))
+        self._sides = np.resize(np.where(knots < 0, -1, 1), len(self._owners))
+        self._gaps = gaps[self._owners]
+        self._knots = np.resize(knots, len(self._owners)) * self._gaps
+        self.parents, self.degrees = np.append(plain.parents, 2), np.append(plain.degrees, 2)
+        self.sizes = np.append(plain.sizes, len(self._owners))
+        self.kind = np.repeat(np.arange(len(self.sizes)), self.sizes)
+
+    def at(self, z: Floats) -> Floats:
+        bends = (self._sides * (z[:, self._owners] - self._knots)).clip(0) * self._gaps
+        return np.hstack([self._plain.at(z), bends])
+
+    def slopes(self, z: Floats) -> Floats:
+        past = np.heaviside(self._sides * (z[self._owners] - self._knots), 0.5)
+        own = np.arange(self.d)[:, None] == self._owners
+        return np.hstack([self._plain.slopes(z), own * past * self._sides * self._gaps])
+
+    def curvature(self, z: Floats, weights: Floats) -> Floats:
+        return self._plain.curvature(z, weights[: len(self._plain.kind)])
+
+
 _terms_of = functools.lru_cache(16)(Terms)
 
 
 class Polynomial:
     """`weights` has a matrix for each block, with a column for each output."""
 
-    def __init__(self, d: int, outputs: int, most: float) -> None:
+    def __init__(self, d: int, outputs: int, most: float, gaps: Floats) -> None:
         self.blocks = blocks = blocks_of(d)
         most = int(min(most_terms(len(blocks)), most / len(blocks)))
         self.terms = [_terms_of(block.stop - block.start, most) for block in blocks]
+        self.terms = [
+            Bent(terms, gaps[block]) if gaps[block].any() else terms
+            for block, terms in zip(blocks, self.terms, strict=True)
+        ]
         self.weights = [np.zeros((len(terms.kind), outputs)) for terms in self.terms]
         self._parts = list(zip(blocks, self.terms, self.weights, strict=True))
 
     def values(self, z: Floats) -> Floats:
         return np.sum([t.at(z[None, block])[0] @ w for block, t, w in self._parts], axis=0)
+
+    def at(self, points: Floats) -> Floats:
+        return np.sum([t.at(points[:, block]) @ w for block, t, w in self._parts], axis=0)
 
     def jacobian(self, z: Floats) -> Floats:
         return np.vstack([t.slopes(z[block]) @ w for block, t, w in self._parts])

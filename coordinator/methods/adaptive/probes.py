@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from coordinator.geometry.admission import probes_within
 from coordinator.methods.adaptive import settings
 from coordinator.methods.adaptive.evidence import ANCHOR, CENTER, ratio
 from coordinator.methods.adaptive.inner_loop import Plan
@@ -28,6 +29,8 @@ class Emphasis:
     repeat: bool = True
     """Whether to repeat a call, to see if the seed is honoured."""
     seed_proven: bool = False
+    rivals: Floats | None = None
+    """Points of a grid to probe in place of random ones."""
 
 
 def emphasise(last: Emphasis, plan: Plan, unseen: np.ndarray, repeatable: bool | None) -> Emphasis:
@@ -36,6 +39,7 @@ def emphasise(last: Emphasis, plan: Plan, unseen: np.ndarray, repeatable: bool |
     # A level's loss falls with the root of its calls, and a slope's with their number.
     (level, slope), (least, most), noisy = losses(plan), settings.LEVEL_SHARES, model.variance > 0
     share = np.clip(ratio(level, level + 2 * slope), least * (len(noisy) > 2 and noisy.any()), most)
+    borne = ratio(model.borne @ plan.prices**2, np.sum(model.doubts(plan.prices) ** 2))
     noise, bend = model.noise @ plan.prices**2, np.mean((model.bends @ plan.prices) ** 2)
     other = noise[WHITE] / settings.PROBE**2 + settings.SMALL * bend
     split = bool(repeatable and turn % 4 and not model.live.any() and noise[SLOPE] > other)
@@ -43,9 +47,8 @@ def emphasise(last: Emphasis, plan: Plan, unseen: np.ndarray, repeatable: bool |
     proven = last.seed_proven or bool(last.repeat and repeatable and (noisy & ~model.binary).any())
     doubted = repeatable is None or bool(repeatable and noisy.any() and not proven)
     repeat = doubted and turn.bit_count() == 1
-    return Emphasis(
-        np.where(unseen, np.inf, need), float(share), model.live.any(), split, turn, repeat, proven
-    )
+    need, share = np.where(unseen, np.inf, need), max(share, most * borne)
+    return Emphasis(need, float(share), model.live.any(), split, turn, repeat, proven, plan.rivals)
 
 
 def draw_round(
@@ -64,14 +67,19 @@ def draw_round(
     def add(moves: Floats, block: slice) -> Ints:
         pieces.append(np.tile(center, (len(moves), 1)))
         pieces[-1][:, free[block]] += moves
-        return np.arange(-len(moves), 0) + sum(map(len, pieces))
+        if task.region.rules or task.region.lattice:
+            scale = trust.radius * trust.frame.scale
+            pieces[-1] = probes_within(task.region, center, pieces[-1], scale)
+        return np.arange(-len(pieces[-1]), 0) + sum(map(len, pieces))
 
     for block in blocks:
         directions = np.eye(len(chosen[block]))[chosen[block]]
         if emphasis.turn % 2:
             directions = _turned(len(directions), step[block], rng)
         directions *= rng.choice([-1, 1], size=(len(directions), 1))
-        out, back = trust.probes(center[free], directions, block, emphasis.turn)
+        out, back = trust.probes(center[free], directions, block, emphasis.turn, rng)
+        if emphasis.turn % 2 and emphasis.rivals is not None and len(blocks) == 1:
+            out[: len(emphasis.rivals)] = (emphasis.rivals - center)[: len(out), free]
         if starred < hubs + 2 * d:
             parts = [out]
         elif emphasis.split and starred >= 2 * (hubs + d):
@@ -84,13 +92,13 @@ def draw_round(
     if emphasis.scatter and len(singles):
         block, count = blocks[emphasis.turn % len(blocks)], len(singles[::2])
         spots = rng.normal(size=(min(count, 2 * settings.ROUNDS), len(step[block])))
-        moves = trust.probes(center[free], spots / np.sqrt(spots.shape[1]), block, 1)[0]
+        moves = trust.probes(center[free], spots / np.sqrt(spots.shape[1]), block, 1, rng)[0]
         singles[::2] = np.resize(add(moves, block), count)
     seed_of = np.cumsum(np.append(stars == CENTER, np.ones(len(singles), bool))) - 1
     order = np.arange(calls + emphasis.repeat) % calls
-    point_of, seeds = np.append(stars, singles)[order], task.seeds.take(seed_of[-1] + 1)[seed_of]
+    point_of, seeds = np.append(stars, singles)[order], seed_of[order]
     still, edges = np.broadcast_to(0.0, (len(order), len(center))), task.region.extent()
-    return QueryBatch(np.vstack(pieces), point_of, still, still[:, 0], seeds[order], 0, *edges)
+    return QueryBatch(np.vstack(pieces), point_of, still, still[:, 0], seeds, 0, *edges)
 
 
 def _turned(count: int, step: Floats, rng: np.random.Generator) -> Floats:

@@ -8,7 +8,7 @@ from scipy.linalg import blas, lapack
 
 from coordinator.methods.adaptive import settings
 from coordinator.methods.adaptive.evidence import Tally, ratio
-from coordinator.methods.adaptive.polynomial import Terms
+from coordinator.methods.adaptive.polynomial import Bent, Terms
 from protocol import Floats
 
 WHITE, LEVEL, SLOPE, BEND, MISFIT, BLOW_UP = range(6)
@@ -54,8 +54,14 @@ class Regression:
         data, near, repeats = self._data, self._near, self._data.tally.counts
         single = data.shapes * (np.arange(BLOW_UP + 1) < MISFIT)  # What repeats' scatter shows.
         shapes, freedom = single / repeats[:, None], near * (repeats - 1)
+        residuals = np.zeros((1, 1))
         for _ in range(sweeps * (settings.SWEEPS + 1 if self._cold else 1)):
             y, known, constant = self._targets()
+            if isinstance(data.terms, Bent) and not np.any(known):
+                # Steps of a grid differ widely in effect, and their noise grows with it.
+                squares = ((y - residuals) ** 2).mean(axis=1)
+                single[:, SLOPE] = squares * ratio(near @ data.shapes[:, SLOPE], near @ squares)
+                shapes[:, SLOPE] = single[:, SLOPE] / repeats
             shapes[:, MISFIT:] = data.shapes[:, MISFIT:] * self._wild[:, None]
             single[:, BLOW_UP] = shapes[:, BLOW_UP]  # An output's noise may blow up with it.
             # Were a row any surer, rounding would drown the prior.

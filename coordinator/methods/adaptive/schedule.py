@@ -8,6 +8,11 @@ from coordinator.methods.base import LEAST_VALIDATION, Allowance, BudgetTooSmall
 from protocol import ProblemError
 
 
+def least_calls(d: int) -> int:
+    """For a probe in each direction, beside the proposal and the accepted point."""
+    return d + 2 * len(blocks_of(d))
+
+
 class Schedule:
     def __init__(self, task: Task, min_batch: int) -> None:
         self._task, self._min_batch, self._wave = task, min_batch, task.wave or 1
@@ -15,7 +20,7 @@ class Schedule:
         blocks = len(blocks_of(d))
         # The first round probes both ways, tries a second seed and repeats a call.
         self._first = self._in_waves(max(2 * d + blocks + 2, min_batch))
-        nearest = round((d + 2 * blocks) / self._wave) * self._wave  # The model can carry a few.
+        nearest = round(least_calls(d) / self._wave) * self._wave  # The model can carry a few.
         self.least = self._in_waves(max(nearest, 2 * blocks + max(2, d // 2), min_batch))
 
     def _in_waves(self, calls: int) -> int:
@@ -33,6 +38,9 @@ class Schedule:
             raise BudgetTooSmall(budget, least, f"for rounds of at least {self.least} calls")
         share = settings.SAFE_VALIDATION_SHARE if task.safe else settings.VALIDATION_SHARE
         wanted = max(LEAST_VALIDATION, self._min_batch, int(share * budget))
+        wanted = max(
+            wanted, min(task.least_validation, int(settings.SAFE_VALIDATION_SHARE * budget))
+        )
         calls = max(search, (budget - (task.validation_calls or wanted)) // self._wave * self._wave)
         paid = 1 + (calls - self._first) // self.least
         return Allowance(calls, min(rounds - 1, paid), task.validation_calls or budget - calls)

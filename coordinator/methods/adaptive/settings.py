@@ -50,6 +50,27 @@ TOWARD_BOUND = 0.5
 BESIDE_BOUND = 0.25
 """How far a variable's scale may fall below the others' at a bound. Less would trap it there."""
 
+STRIDES = 2
+"""The steps of a grid that a move may always span. One alone could not trade two for one."""
+KNOTS = 5
+"""How many steps of a grid, each way, the model may bend at."""
+LUCK = 1.5
+"""The standard errors by which a grid point must meet a limit. The best-looking one was lucky."""
+RIVALS = 3
+"""The grid points, by each merit, for which the continuous variables are solved again."""
+TAIL_SEEDS = 3
+"""The seeds that must lie beyond a quantile for the search to go by them."""
+TAIL_DOUBT = 10
+"""The seeds in a tail at which their slopes count as much as those of the mean and the spread."""
+RACE = 0.4, 0.85
+"""The shares of the rounds at which searches begin to drop out, and at which one is left."""
+HEATS = 4
+"""The rounds that each search needs before it can be judged."""
+MOST_SEARCHES = 16
+"""Each costs a fit of its own in every round."""
+
+LARGEST = 1e100
+"""Outputs are clipped to this, so that their squares are finite."""
 SIGNIFICANT = 2.0
 """The standard errors at which a difference is believed."""
 SURE = 0.5

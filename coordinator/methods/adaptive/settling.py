@@ -14,7 +14,7 @@ def losses(plan: Plan) -> tuple[float, float]:
     """What the errors in the constraints' levels, and in the slopes, cost the Lagrangian."""
     model, prices = plan.model, plan.prices
     levels = model.level_errors * prices * ((model.variance > 0) | model.binary)
-    errors = model.doubts(prices)
+    errors = np.where(plan.coarse, 0, model.doubts(prices))
     held = np.maximum(model.bends @ prices, 0) + abs(model.slopes) @ prices / settings.STABILIZER
     return float(np.linalg.norm(levels[1:])), float(ratio(errors**2, held + errors).sum() / 2)
 
@@ -25,7 +25,9 @@ def exhausted(plan: Plan, x: Floats, first: Floats) -> bool:
     prices, still = plan.prices, np.all(abs(plan.step.move) <= settings.PRECISION * size)
     blur = np.sqrt((model.noise[WHITE] + model.noise[SLOPE]) * (model.variance > 0) @ prices**2)
     known = model.doubts(prices) <= settings.SMALL * (abs(model.bends) + abs(model.slopes)) @ prices
-    sharp = known.all() and np.all(blur <= np.abs(model.bends @ prices) / settings.WIDE_BOX)
+    sharp = (known | plan.coarse).all() and np.all(
+        blur <= np.abs(model.bends @ prices) / settings.WIDE_BOX
+    )
     return bool(still and sharp and not losses(plan)[0])
 
 

@@ -23,6 +23,11 @@ class Reach:
     low: Floats
     high: Floats
 
+    def holding(self, held: np.ndarray, move: Floats) -> "Reach":
+        """With some variables bound to this move."""
+        low, high = (np.where(held, move, edge) for edge in (self.low, self.high))
+        return replace(self, low=low, high=high)
+
 
 @dataclass(frozen=True)
 class Subproblem:
@@ -71,8 +76,8 @@ def solve_subproblem(problem: Subproblem, region: Region) -> Step:
     cost = np.append(problem.gradient * scale / problem.unit, problem.costs[live])
     most = reach.size * scale * np.sqrt(d if turned else 1)
     box = (
-        np.append((np.maximum(reach.low, -most) - problem.moved) / scale, slacks),
-        np.append((np.minimum(reach.high, most) - problem.moved) / scale, slacks + np.inf),
+        np.append((np.clip(-most, reach.low, reach.high) - problem.moved) / scale, slacks),
+        np.append((np.clip(most, reach.low, reach.high) - problem.moved) / scale, slacks + np.inf),
     )
     program = _Program(hessian, cost, rows, (low, high), box)
     found = program.solve()

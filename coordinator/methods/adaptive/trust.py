@@ -1,5 +1,7 @@
 """How far to probe and to move. The outputs decide it: the box gives only a first guess."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from coordinator.geometry import Region
@@ -16,26 +18,38 @@ from protocol import Floats, QueryBatch
 
 
 class Trust:
-    def __init__(self, region: Region, x: Floats) -> None:
+    def __init__(self, region: Region, point: Floats) -> None:
+        self._lattice, x = region.lattice, point[region.free]
         self._free, size = region.free, np.maximum(np.abs(x), 1)
         self._lower, self._upper = np.array(region.extent())[:, region.free].clip(-1e150, 1e150)
         self._width = self._upper - self._lower
         telling = self._width < settings.WIDE_BOX * size
         self.first = np.where(telling, settings.FIRST_REACH * self._width, size)
-        self.frame = Frame(self.first, np.eye(len(x)) if len(x) <= settings.BLOCK else None)
+        turns = len(x) <= settings.BLOCK and not self._grid_floor(point).any()
+        self.first = np.maximum(self.first, self._grid_floor(point))
+        self.frame = Frame(self.first, np.eye(len(x)) if turns else None, self._steps_of_grid())
         self.radius = self._least_radius = settings.PROBE
         self.unseen, self._sought = np.ones(len(x), bool), np.zeros(len(x), bool)
         """The variables that changed no output when last moved alone, and those probed far."""
         self.blind = np.zeros(len(x))
         """How many calls had been made when each was last unseen."""
 
+    def _grid_floor(self, point: Floats) -> Floats:
+        """The least scale of each variable on a grid, and 0 for the others."""
+        spacing = self._lattice.spacing(point) if self._lattice else np.zeros(len(point))
+        self._spacing = spacing[self._free]
+        return np.minimum(settings.STRIDES * self._spacing, self._width)
+
+    def _steps_of_grid(self) -> Floats:
+        return self._spacing * (self._width > self._spacing)
+
     def adopt(self, probes: Floats) -> None:
         """Go on from a round whose probes were this long."""
         scale = np.where(probes > 0, probes / settings.PROBE, self.frame.scale)
-        self.frame = Frame(np.minimum(scale, self.first), self.frame.turn)
+        self.frame = replace(self.frame, scale=np.minimum(scale, self.first))
 
     def probes(
-        self, x: Floats, directions: Floats, block: slice, turn: int
+        self, x: Floats, directions: Floats, block: slice, turn: int, rng: np.random.Generator
     ) -> tuple[Floats, Floats]:
         """Moves out and back in these directions of a block, reflected where a bound is near."""
         frame, sought = self.frame, self._sought[block]
@@ -46,17 +60,22 @@ class Trust:
         if turn % 2 == 0:
             moves = np.where((directions * sought).any(axis=1, keepdims=True), directions, moves)
         moves, share = moves * frame.scale[block], np.where(sought, 1, settings.TOWARD_BOUND)
-        low, high = (share * (edge - x)[block] for edge in (self._lower, self._upper))
+        if (spacing := self._spacing[block]).any():  # At least a step, rounded at random.
+            steps = ratio(moves, np.minimum(spacing, self.radius * frame.scale[block]))
+            moves = np.where(spacing, np.floor(steps + rng.random(steps.shape)) * spacing, moves)
+        gaps = (x - self._lower)[block], (self._upper - x)[block]
+        down, high = (np.maximum(share * gap, np.minimum(gap, spacing)) for gap in gaps)
+        low = -down
         out = np.where((low <= moves) & (moves <= high), moves, np.clip(-moves, low, high))
         return out, np.where((low <= -out) & (-out <= high), -out, out / 2)
 
-    def notice(self, batch: QueryBatch, values: Floats, ranges: Ranges) -> None:
+    def notice(self, batch: QueryBatch, raw: Floats, values: Floats, ranges: Ranges) -> None:
         """See which variables mattered, and how far the constraints swung across the probes."""
         point_of, central = batch.center_of, batch.center_of == CENTER
         hubs = np.maximum.accumulate(np.arange(batch.size) * central)
         starred, moved = batch.seeds == batch.seeds[hubs], batch.centers != batch.centers[CENTER]
         alone = moved[:, self._free] & (moved.sum(axis=1) == 1)[:, None]
-        changed = starred & (values != values[hubs]).any(axis=1)
+        changed = starred & (raw != raw[hubs]).any(axis=1)
         tried, seen = (alone[np.unique(point_of[k])].any(axis=0) for k in (starred, changed))
         telling = self.radius * self.frame.scale > settings.SMALL**3 * self.first
         self.unseen = (self.unseen | tried & telling) & ~seen
@@ -72,8 +91,9 @@ class Trust:
         self._swing = max(swings.filled(0).max(), settings.SWING * np.log1p(rise) / settings.RISE)
 
     def adapt(
-        self, x: Floats, verdict: Verdict | None, model: Model, prices: Floats, known: Knowledge
+        self, point: Floats, verdict: Verdict | None, model: Model, prices: Floats, known: Knowledge
     ) -> None:
+        x, floor = point[self._free], self._grid_floor(point)
         self.unseen &= not (model.binary[0] and model.variance[0])  # Most of its calls are alike.
         self.blind = np.where(self.unseen, known.calls, self.blind)
         stars = max(1, known.calls / (2 * len(x)))
@@ -95,8 +115,8 @@ class Trust:
 
         def within(most: Floats) -> Frame:
             found = frame.within(np.where(self.unseen, np.inf, most))
-            scale = np.maximum(found.scale, 1e-12 * np.abs(x) + 1e-50 * self.first)
-            return Frame(np.where(self.unseen, far, scale), found.turn)
+            scale = np.maximum(found.scale, floor + 1e-12 * np.abs(x) + 1e-50 * self.first)
+            return Frame(np.where(self.unseen, far, scale), found.turn, self._steps_of_grid())
 
         self._steps, self.frame = within(self._width), within(most)
 
@@ -129,7 +149,7 @@ class Trust:
         """A step goes part of the way to a bound, and a larger part if the rounds are few."""
         toward = 1 - (1 - settings.TOWARD_BOUND) ** max(1, settings.POOR * settings.ROUNDS / rounds)
         down, up = (
-            np.where(gap <= self.first / settings.WIDE_BOX, gap, toward * gap)
+            np.where(gap <= self.first / settings.WIDE_BOX + self._spacing, gap, toward * gap)
             for gap in (x - self._lower, self._upper - x)
         )
         # Nothing checks the last step, so it stays near the probes.

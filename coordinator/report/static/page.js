@@ -39,13 +39,16 @@ function showProblem() {
   const problem = chosen(), fields = form.elements;
   const input = (label, value) => el("input", { type: "number", step: "any", value, "aria-label": label });
   const row = (kind, name, ...inputs) => el("div", { class: `range ${kind}` }, el("span", {}, name), inputs);
+  const choice = (name, choices) => el("select", { "aria-label": `choice of ${name}` },
+    el("option", { value: "" }, "any"), choices.map((text, i) => el("option", { value: i }, text)));
   fields.budget.value = problem.budget ?? "";
   fields.seed.value = problem.seed;
   fields.safe.checked = problem.safe;
   fields.method.replaceChildren(...problem.methods.map((name) => el("option", {}, name)));
   byId("ranges").replaceChildren(
-    ...problem.variables.map(({ name, lower, upper }) =>
-      row("bounds", name, input(`lower bound of ${name}`, lower), input(`upper bound of ${name}`, upper))),
+    ...problem.variables.map(({ name, lower, upper, choices }) =>
+      row("bounds", name, choices.length ? choice(name, choices)
+        : [input(`lower bound of ${name}`, lower), input(`upper bound of ${name}`, upper)])),
     ...problem.limits.map(({ output, side, value }) =>
       row("limits", `${output}, ${side}`, input(`${side} of ${output}`, value))));
 }
@@ -53,7 +56,7 @@ function showProblem() {
 async function start() {
   const problem = chosen(), fields = form.elements;
   const read = (input) => (input.value === "" ? null : Number(input.value));
-  const rows = (kind) => [...form.querySelectorAll(`.${kind}`)].map((row) => [...row.querySelectorAll("input")].map(read));
+  const rows = (kind) => [...form.querySelectorAll(`.${kind}`)].map((row) => [...row.querySelectorAll("input, select")].map(read));
   const limits = Object.create(null);
   rows("limits").forEach(([value], i) => {
     const { output, side } = problem.limits[i];
@@ -61,7 +64,7 @@ async function start() {
   });
   const reply = await request("runs", {
     problem: problem.name, budget: read(fields.budget), seed: fields.seed.value || null,
-    method: fields.method.value, safe: fields.safe.checked, bounds: rows("bounds"), limits,
+    method: fields.method.value, safe: fields.safe.checked, bounds: rows("bounds").map((pair) => [pair[0], pair.at(-1)]), limits,
   });
   location.hash = (await reply.json()).id;
   byId("run").scrollIntoView();

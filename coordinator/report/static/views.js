@@ -18,6 +18,7 @@ let zoomed = false;
 const badge = (text) => el("span", { class: `badge ${text}` }, text);
 const card = (title, ...children) => el("section", { class: "card" }, el("h3", {}, title), children);
 const note = (text) => el("p", { class: "note" }, text);
+const range = ([low, high]) => (low === high ? "no noise" : `${number(low)} to ${number(high)}`);
 
 function summary(view, actions) {
   const stat = (label, value) => el("div", {}, el("dt", {}, label), el("dd", { "data-stat": label }, value));
@@ -50,8 +51,8 @@ function verdict({ result, error }) {
 
 function variables(view) {
   const rows = view.variables.map((each) => [
-    each.name, el("b", {}, number(each.value, 5)),
-    `${each.lower == null ? "-∞" : number(each.lower)} to ${each.upper == null ? "∞" : number(each.upper)}`,
+    each.name, el("b", {}, each.choices[each.value] ?? number(each.value, 5)),
+    each.choices.join(", ") || `${each.lower == null ? "-∞" : number(each.lower)} to ${each.upper == null ? "∞" : number(each.upper)}`,
     trailChart(each)]);
   const found = card(view.result ? "Answer" : "Variables so far", table(["variable", "value", "bounds", "path"], rows));
   found.id = "variables";
@@ -64,12 +65,19 @@ function outputs(view) {
     const interval = final?.interval ?? (margin == null ? null : [mean - margin, mean + margin]);
     return [
       name, el("b", {}, number(mean)),
-      !interval ? "–" : interval[0] === interval[1] ? "no noise" : interval.map((edge) => number(edge)).join(" to "),
+      interval ? range(interval) : "–",
       final?.holds ? badge(final.holds) : "", price == null ? "" : number(price, 3)];
   });
   return card(view.result ? "Outputs at the answer" : "Outputs in the latest round",
     table(["output", "mean", "95% interval", "holds", "price"], rows),
     rows.length > 1 && note("A price is what the objective would gain if that limit were eased by one unit."));
+}
+
+function tracked(view) {
+  const rows = view.tracked.map(({ name, mean, interval }) => [name, el("b", {}, number(mean)), range(interval)]);
+  const found = card("Other outputs at the answer", table(["output", "mean", "95% interval"], rows));
+  found.id = "tracked";
+  return found;
 }
 
 function progressCharts(view, redraw) {
@@ -115,6 +123,7 @@ function drawRun(root, view, actions = []) {
     summary(view, actions),
     verdict(view),
     el("div", { class: "pair" }, variables(view), view.outputs.length > 0 && outputs(view)),
+    view.tracked.length > 0 && tracked(view),
     view.rounds.length > 0 && [progressCharts(view, () => drawRun(root, view, actions)), timeCharts(view)],
     faults(view.faults),
   ]);

@@ -1,0 +1,125 @@
+"""Restate goals that are functions of statistics as plain outputs, afresh in each round.
+
+A first model fits the columns' means. Each stored call then gets the goal's value under that model,
+plus its own residuals through the goal's slopes. So a sum of squares keeps its curvature, as in
+Gauss-Newton, and noise that cancels in a ratio still does.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from coordinator.methods.adaptive import settings
+from coordinator.methods.adaptive.evidence import ratio
+from coordinator.methods.adaptive.frame import Frame
+from coordinator.methods.adaptive.knowledge import Knowledge
+from coordinator.methods.adaptive.model import Model
+from coordinator.methods.adaptive.regression import WHITE
+from coordinator.methods.adaptive.statistics import shares
+from coordinator.methods.aims import Aims, Composite
+from coordinator.methods.ranges import Ranges
+from protocol import Floats, Ints, QueryBatch
+
+
+@dataclass(frozen=True)
+class _Round:
+    batch: QueryBatch
+    calls: Ints
+    values: Floats
+    frame: Frame
+
+
+class Composites:
+    def __init__(self, aims: Aims, known: Knowledge, free: Ints) -> None:
+        """`known` is kept in terms of the goals."""
+        self._aims, self._known, self._free = aims, known, free
+        self._columns, self._rounds = Knowledge(free), list[_Round]()
+        self._columns.ranges = Ranges(indicators=False)
+        self._model: Model | None = None
+        self._doubts: dict[int, Floats] = {}
+        self.counted: set[int] = set()
+        """The limits on chances that use their indicator, since their values have ties."""
+        self.units = np.ones(aims.rows or 0)
+        """Turns each row's price into the units that the user stated."""
+
+    def add(self, batch: QueryBatch, calls: Ints, values: Floats, frame: Frame) -> None:
+        columns, known = self._columns, self._known
+        columns.repeatable, columns.budget = known.repeatable, known.budget
+        columns.add(batch, calls, values[:, self._aims.rows :], frame)
+        self._rounds = [*self._rounds, _Round(batch, calls, values, frame)][-len(columns.rounds) :]
+
+    def restate(self, point: Floats, frame: Frame) -> Floats:
+        """Bring the knowledge up to date around `point`, and return the last round's outputs."""
+        rounds, rows, x = self._rounds, self._aims.rows, point[self._free]
+        prices = np.eye(1, len(self._columns.ranges.low) + 1)[0]
+        self._model = model = Model(self._columns, x, frame, self._model, prices)
+        model.aim(None, ())
+        values = np.vstack([each.values for each in rounds])
+        good = ~np.isnan(values[:, 0])
+        points = np.vstack([each.batch.points_of(each.calls) for each in rounds])[good]
+        seeds = np.concatenate([each.batch.seeds_of(each.calls) for each in rounds])[good]
+        distinct, place = np.unique(np.vstack([point, points]), axis=0, return_inverse=True)
+        z = frame.local(distinct[:, self._free] - x)
+        far = ((z**2).sum(axis=1) / settings.NEAR**2 / (1 + settings.SMALL * len(x)))[place]
+        _, seed_of, repeats = np.unique(seeds, return_inverse=True, return_counts=True)
+        shared = repeats[seed_of] if self._known.repeatable is not False else 1
+        # The point itself comes first, as a call that has no weight.
+        weights, means = np.append(0, 1 / (1 + far[1:] ** 2) / shared), model.at(z)[place, :-1]
+        by_seed = np.bincount(seed_of, weights[1:]) if np.ndim(shared) else weights
+        self._seeds = by_seed.sum() ** 2 / (by_seed @ by_seed)
+        columns = np.vstack([means[:1], values[good, rows:]])
+        for each in self._aims.composites:
+            found = self._outputs(each, distinct[place], means, columns - means, weights)[1:]
+            if not self._is_counted(each, values[good]):
+                values[good, each.row] = found
+        ends = np.cumsum([len(each.calls) for each in rounds])[:-1]
+        outputs = np.split(values[:, :rows], ends)
+        self._known.forget()
+        for old, found in zip(rounds, outputs, strict=True):
+            self._known.add(old.batch, old.calls, found, old.frame)
+        self._known.calls = self._columns.calls
+        return outputs[-1]
+
+    def _is_counted(self, goal: Composite, values: Floats) -> bool:
+        """Ties at the limit would bias a smoothed quantile. Until they show, it says far more."""
+        gaps = values[:, goal.statistics[0].column]
+        tied = (gaps == 0).any() or not (2 * gaps % 1).any()
+        if goal.chance and tied and np.ptp(values[:, goal.row]):
+            self.counted.add(goal.row)
+        counted = goal.row in self.counted
+        if goal.chance:
+            as_stated = counted == (goal.chance == "prob")
+            self.units[goal.row] **= 0 if as_stated else 1 if counted else -1
+        return counted
+
+    def _outputs(
+        self, goal: Composite, points: Floats, means: Floats, residuals: Floats, weights: Floats
+    ) -> Floats:
+        columns = [each.column - len(self.units) for each in goal.statistics]
+        parts = [
+            shares(each, means[:, j], residuals[:, j], weights, self._seeds)
+            for each, j in zip(goal.statistics, columns, strict=True)
+        ]
+        guesses, corrections = (np.column_stack([part[k] for part in parts]) for k in (0, 1))
+        self.units[goal.row] = parts[0][2] if goal.chance else 1.0
+        values, slopes = goal.value(guesses, points), goal.slopes(guesses[0], points[0])
+        if not np.isfinite(values[0]):
+            goal.refuse(guesses[0])
+        values = np.where(np.isfinite(values), values, values[0] + (guesses - guesses[0]) @ slopes)
+
+        # Where the goal is curved, an error in a mean's level is one in the goal's slopes.
+        assert self._model
+        errors, steep = self._model.level_errors[columns], self._model.slopes[:, columns]
+        steep = steep * [each.kind not in ("std", "var") for each in goal.statistics]
+        shifted = [goal.slopes(guesses[0] + each, points[0]) for each in np.diag(errors)]
+        tilts = (np.array(shifted) - slopes) @ steep.T
+        white = np.sqrt(self._model.noise[WHITE, columns])
+        noisy = self._model.variance[columns] > 0
+        self._doubts[goal.row] = np.array([noisy, ratio(white, errors) ** 2]) @ tilts**2
+        return (values + corrections @ slopes).clip(-settings.LARGEST, settings.LARGEST)
+
+    def blur(self, model: Model) -> None:
+        """Add the doubt that the restated outputs do not show."""
+        for row, (slopes, white) in self._doubts.items():
+            if row not in self.counted:
+                model.blur(row, slopes, white.mean() * settings.PROBE**2)

@@ -1,0 +1,142 @@
+"""Choose a step on a grid: relax, round, and then search the model among the grid's points."""
+
+from collections import deque
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from coordinator.geometry import Region
+from coordinator.geometry.admission import admitted
+from coordinator.geometry.lattice import around
+from coordinator.methods.adaptive import settings
+from coordinator.methods.adaptive.inner_loop import Plan, descend
+from coordinator.methods.adaptive.model import Model
+from coordinator.methods.adaptive.subproblem import Reach
+from protocol import Floats, QueryBatch
+
+Merit = Callable[[Floats], Floats]
+
+
+class GridStep:
+    def __init__(self, region: Region, rng: np.random.Generator) -> None:
+        assert region.lattice
+        self._region, self._lattice, self._rng = region, region.lattice, rng
+        self._free, self._grid = region.free, region.lattice.discrete
+        self._chosen = np.zeros(len(self._grid), bool)
+        for group in region.lattice.groups:
+            self._chosen[group] = True
+        self.is_pure = bool(self._grid[self._free].all())
+        memory = int(settings.LATELY * settings.ROUNDS)
+        self._tried, self._rejected = deque[Floats](maxlen=memory), deque[Floats](maxlen=memory)
+        self._changes = float(len(self._free))
+
+    def notice(self, batch: QueryBatch, values: Floats, point: Floats, accepted: bool) -> None:
+        """A step of one cannot shrink. So a rejection bars it a while, and halves the changes."""
+        proposal = batch.centers[0]
+        self._tried.append(np.delete(batch.centers, batch.center_of[np.isnan(values[:, 0])], 0))
+        self._rejected.append(np.where(accepted, np.nan, proposal))
+        changed = np.count_nonzero((proposal != point)[self._grid])
+        most = settings.ZOOM * self._changes if accepted else changed / settings.ZOOM
+        self._changes = max(2, min(most, len(point))) if accepted or changed else self._changes
+
+    def plan(
+        self,
+        model: Model,
+        prices: Floats,
+        point: Floats,
+        reach: Reach,
+        known: list[int],
+        last: bool,
+    ) -> Plan:
+        """`known` are the outputs that repeat the region's rules."""
+        free, grid, spacing = self._free, self._grid, self._lattice.spacing(point)
+        held = reach.holding(self._chosen[free], np.zeros(len(free)))
+        relaxed = descend(model, prices, self._region, point, held)
+        rounded = self._lattice.snap(_moved(point, free, relaxed.step.move))
+        most = np.zeros(len(point))
+        most[free] = np.maximum(reach.size * reach.frame.scale, settings.STRIDES * spacing[free])
+        coarse = grid & (most <= settings.STRIDES * spacing)
+        # On a grid no small move mends a small miss, so a limit is all but absolute.
+        firm = settings.WIDE_BOX * relaxed.fair
+        firm[np.array(known, int) - 1] *= not self.is_pure
+        margins = settings.LUCK * (model.level_errors * (model.variance > 0))[1:] * self.is_pure
+        soft = np.where(relaxed.prices[1:] > 0, 0, relaxed.fair)
+
+        def merit(points: Floats, weights: Floats = firm, slack: Floats | float = 0.0) -> Floats:
+            values = model.at(model.frame.local((points - point)[:, free]))
+            found = values[:, 0] + (values[:, 1:] + margins - slack).clip(0) @ weights
+            found += values[:, 1:] @ relaxed.prices[1:] * (weights is soft)
+            barred = np.count_nonzero((points != point)[:, coarse], axis=1) > self._changes
+            for each in self._rejected:
+                barred |= (points == each)[:, grid].all(axis=1) & (each != point)[grid].any()
+            if self.is_pure and self._region.rules:
+                barred |= self._region.rules.misses(points).any(axis=1)
+            return np.where(barred, np.inf, found)
+
+        def search(merit: Merit) -> Floats:
+            starts = rounded, np.where(grid, point, rounded)
+            near = (settings.STRIDES + 0.5) * spacing
+            found = [self._climb(merit, start, near, point, most) for start in starts]
+            return _best(np.vstack([starts[1], *found]), merit)
+
+        if self.is_pure:
+            rivals = _best(np.vstack([point, *self._tried]), merit) if last else search(merit)
+            best = rivals[0] if len(rivals) else point
+        else:
+            tops = search(merit), search(lambda points: merit(points, soft))
+            rivals = np.vstack([point, *(each[: settings.RIVALS] for each in tops)])
+            rivals = rivals[np.sort(np.unique(rivals[:, grid], axis=0, return_index=True)[1])]
+            rivals = np.array([self._completed(relaxed, point, each, reach) for each in rivals])
+            # The continuous variables meet a limit only to within a small share of their effect.
+            effects = abs(model.frame.local(((rivals - point) * ~grid)[:, free])) @ abs(
+                model.slopes
+            )
+            merits = merit(rivals, slack=settings.SMALL**2 * effects[:, 1:])
+            rivals = rivals[np.argsort(merits, kind="stable")]
+            best = rivals[0]
+        move = (best - point)[free]
+        return replace(
+            relaxed,
+            step=replace(relaxed.step, move=move),
+            z=model.frame.local(move),
+            used=abs(reach.frame.local(move)).max(),
+            fair=relaxed.fair / (settings.SMALL**2 if self.is_pure else 1),
+            coarse=coarse[free],
+            rivals=rivals[1:],
+        )
+
+    def _climb(
+        self, merit: Merit, start: Floats, near: Floats, point: Floats, most: Floats
+    ) -> Floats:
+        """The best points around the end of a local search."""
+        best = start[None]
+        for _ in range(settings.ROUNDS):
+            points = around(self._lattice, best[0], self._free, self._rng)
+            inside = (abs(points - start) <= near) & (abs(points - point) <= np.fmax(most, near))
+            found = _best(np.vstack([best, points[inside[:, self._grid].all(axis=1)]]), merit)
+            if not len(found) or (found[0] == best[0]).all():
+                return found
+            best = found
+        return best
+
+    def _completed(self, relaxed: Plan, point: Floats, rival: Floats, reach: Reach) -> Floats:
+        """The rival with the best continuous values for its grid ones, or else `point`."""
+        free, region = self._free, self._region
+        held = reach.holding(self._grid[free], (rival - point)[free])
+        move = descend(relaxed.model, relaxed.prices, region, point, held).step.move
+        found = admitted(region, np.where(self._grid, rival, _moved(point, free, move)))
+        return point if found is None else found
+
+
+def _moved(point: Floats, free: np.ndarray, move: Floats) -> Floats:
+    found = point.copy()
+    found[free] += move
+    return found
+
+
+def _best(points: Floats, merit: Merit) -> Floats:
+    """The best few that are allowed, in order and each once."""
+    merits = merit(points)
+    _, order = np.unique(merits, return_index=True)
+    return points[order[np.isfinite(merits[order])][: points.shape[1] + settings.RIVALS]]

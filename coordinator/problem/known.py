@@ -1,0 +1,57 @@
+"""Constraints on the variables alone, as rules for a method's points."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from coordinator.geometry import Linear, Rules
+from coordinator.problem.goals import Term, Variables
+from coordinator.problem.space import Space
+from coordinator.problem.tree import Node, named, slopes
+from protocol import Floats
+
+EQUAL = 1e-9
+"""An equality holds within this share of the size of its terms."""
+
+
+def linear_terms(linear: Linear, names: Sequence[str], chosen: np.ndarray) -> list[Term]:
+    """Some rows of `linear`, as if they had been written out."""
+    terms = []
+    for i in np.flatnonzero(chosen):
+        row, low, high = linear.matrix[[i]], float(linear.lower[i]), float(linear.upper[i])
+        products = (
+            Node("*", (Node("number", number=factor), named(names[j])))
+            for factor, j in zip(row.data.tolist(), row.indices, strict=True)
+        )
+        tree = Node("sum", (Node("number"), *products), text=f"linear[{i}]")
+        sides = [("equal", "==", low)] if low == high else [("min", ">=", low), ("max", "<=", high)]
+        terms += [
+            Term(f"{tree.text} {relation} {limit:g}", tree, side, limit)
+            for side, relation, limit in sides
+            if np.isfinite(limit)
+        ]
+    return terms
+
+
+def as_rules(terms: list[Term], names: Sequence[str], space: Space, start: Floats) -> Rules:
+    variables = Variables(names, space.kinds, [term.tree for term in terms])
+
+    def values_at(x: Floats) -> Floats:
+        leaves = variables.at(x)
+        return np.stack([np.broadcast_to(t.standard(leaves), x.shape[:-1]) for t in terms], -1)
+
+    def slopes_at(x: Floats) -> Floats:
+        found, leaves = np.zeros((len(terms), len(x))), variables.at(x)
+        for row, term in zip(found, terms, strict=True):
+            row[[*variables.places.values()]] = term.sign * slopes(term.tree, leaves, [*leaves])
+        return found
+
+    def tangents(u: Floats) -> tuple[Floats, Floats]:
+        x = space.relaxed(u)
+        return values_at(x), space.chain(x, slopes_at(x))
+
+    typical = np.maximum(abs(start), np.minimum(space.upper / 2 - space.lower / 2, 1))
+    sizes = abs(slopes_at(start)) @ typical + [abs(term.limit) for term in terms]
+    tolerances = (EQUAL * sizes + 1e-300) * [term.side == "equal" for term in terms]
+    labels = [term.label for term in terms]
+    return Rules(labels, lambda u: values_at(space.decode(u)), tangents, tolerances)
