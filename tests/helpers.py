@@ -71,6 +71,42 @@ def write_problem(folder, slow=0.0, text=PROBLEM):
     return folder / "problem.toml"
 
 
+STATED = """
+[simulator]
+python = "model.py:simulate"
+
+[variables]
+staff = { lower = 1, upper = 12, integer = true }
+size = { lower = 0.1, upper = 40, log = true }
+rule = { choices = ["slow", "=fast"] }
+
+[objective]
+minimize = "cost"
+
+[constraints]
+late = "quantile(wait, 0.8) <= 1"
+"staff <= 2 * size" = "staff <= 2 * size"
+
+[run]
+budget = 250
+rounds = 10
+"""
+
+
+def write_stated(folder):
+    """A problem with a whole number, a log scale, a choice, a quantile and a known constraint."""
+    model = """
+        import random
+
+        def simulate(staff, size, rule, seed):
+            assert type(staff) is int and staff <= 2 * size
+            work = random.Random(seed).gauss(12, 2) / (2 if rule == "=fast" else 1)
+            return {"cost": staff + size, "wait": work / staff / size, "idle": staff / work}
+    """
+    write(folder / "model.py", model)
+    return write(folder / "problem.toml", STATED)
+
+
 def write(path, text, executable=False):
     head = f"#!{sys.executable}\n" * executable
     path.write_text(head + textwrap.dedent(text))

@@ -4,7 +4,7 @@ import contextlib
 import json
 
 import pytest
-from helpers import BOWL, PROBLEM, bowl, need, start, write_problem, zoslide
+from helpers import BOWL, PROBLEM, bowl, need, start, write_problem, write_stated, zoslide
 from playwright.sync_api import expect, sync_playwright
 
 from coordinator import minimize
@@ -65,6 +65,18 @@ def test_start_a_run_see_it_advance_and_read_the_answer(page, tmp_path, clean):
         download.value.save_as(tmp_path / "saved.html")
         page.goto((tmp_path / "saved.html").as_uri())
     expect(page.locator("#variables")).to_contain_text(HOSTILE)
+
+
+def test_choices_limits_and_other_outputs(page, tmp_path):
+    write_stated(tmp_path)
+    with start(tmp_path, "serve", tmp_path, "--port=0", "--workers=0") as server:
+        page.goto(server.url)
+        page.get_by_label("choice of rule").select_option("slow")
+        page.get_by_label("max of late").fill("2")
+        page.get_by_role("button", name="Start").click()
+        expect(page.locator("#tracked")).to_contain_text("idle")
+        assert page.locator("#variables b").all_inner_texts()[2] == "slow"
+        page.screenshot(path=tmp_path / "page.png", full_page=True)
 
 
 @pytest.mark.parametrize(

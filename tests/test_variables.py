@@ -1,0 +1,181 @@
+"""Whole numbers, steps, log scales and choices."""
+
+import itertools
+
+import numpy as np
+import pytest
+from scipy import stats
+from scipy.optimize import LinearConstraint
+
+from coordinator import Ball, ProblemError, RunWarning, SimulatorError, minimize
+
+
+def solve(simulate, variables=None, **changes):
+    return minimize(simulate, variables=variables, **{"budget": 300, "workers": 0, **changes})
+
+
+def normal(seed, size=None):
+    return np.random.default_rng(seed).normal(size=size)
+
+
+def whole(lower, upper, **more):
+    return {"lower": lower, "upper": upper, "integer": True, **more}
+
+
+def test_every_kind_at_once_stays_on_its_grid_and_is_typed():
+    seen = []
+
+    def simulate(count, dose, gain, rule, on, size, seed):
+        seen.append((count, dose, gain, rule, on, size))
+        misses = count - 7, 10 * dose - 3, np.log(gain / 1e-3), np.log(size / 300) * 3
+        return np.sum(np.square(misses)) + (rule != "b") + (not on) + normal(seed)
+
+    variables = {
+        "count": whole(1, 12),
+        "dose": {"lower": 0.1, "upper": 0.95, "step": 0.1},
+        "gain": {"lower": 1e-6, "upper": 1, "log": True},
+        "rule": {"choices": ["a", "b", 2.5]},
+        "on": {"choices": [False, True]},
+        "size": whole(1, 10**5, log=True),
+    }
+    result = solve(simulate, variables, budget=600)
+    expected = {"count": 7, "dose": 0.3, "rule": "b", "on": True}
+    assert {key: result.variables[key] for key in expected} == expected
+    assert result.x[[2, 5]] == pytest.approx([1e-3, 300], rel=0.03) and result.x[3] == 1
+    counts, doses, gains, rules, flags, sizes = map(set, zip(*seen, strict=True))
+    assert {*map(type, counts | sizes)} == {int} and {*map(type, flags)} == {bool}
+    assert doses <= {i / 10 for i in range(1, 10)} and rules == {"a", "b", 2.5}
+    assert min(gains) >= 1e-6 and max(gains) <= 1 and seen[-1] == (*result.variables.values(),)
+
+
+def test_the_best_staffing_is_not_the_rounded_relaxation():
+    load, wage = np.array([4.2, 9.5, 6.1]), np.array([35, 18, 27])
+
+    def waits(x):
+        blocked, spare = stats.poisson.pmf(x, load) / stats.poisson.cdf(x, load), x - load
+        return np.where(spare > 0, 10 * x * blocked / (spare + load * blocked) / spare, 99).clip(
+            0, 99
+        )
+
+    def simulate(x, seed):
+        return x @ wage, waits(x) @ (1 + 0.2 * normal(seed, 3)) - 5
+
+    grid = np.array(list(itertools.product(range(1, 21), repeat=3)))
+    best = (grid @ wage)[waits(grid).sum(axis=1) <= 5].min()
+    result = solve(simulate, x0=[16.2] * 3, bounds=[(1, 20)] * 3, integrality=True, budget=600)
+    assert result.x @ wage == best and waits(result.x).sum() <= 5
+
+
+def test_a_dozen_yes_or_no_variables():
+    gain, weight = np.random.default_rng(1).integers(1, 20, (2, 12))
+    every = np.array(list(itertools.product((0, 1), repeat=12)))
+
+    def simulate(x, seed):
+        return -x @ gain + normal(seed), x @ weight - 50.5 + 0.1 * normal(seed)
+
+    result = solve(simulate, {f"v{i}": whole(0, 1) for i in range(12)}, budget=500)
+    assert result.x @ gain == (every @ gain)[every @ weight <= 50].max()
+    assert result.feasible == "yes"
+
+
+def test_a_count_and_a_size_move_together():
+    def simulate(count, size, seed):
+        return count * (9 + size**1.4 / 3), 60 - count * size + 0.1 * normal(seed)
+
+    result = solve(simulate, {"count": whole(1, 30, start=25), "size": {"lower": 1, "upper": 60}})
+    assert result.variables["count"] == 3 and result.x[1] == pytest.approx(20, rel=0.01)
+
+
+def far_apart(rule, rate, seed):
+    best, floor = {"near": (5, 2), "far": (9, 1), "bad": (4, 3)}[rule]
+    return floor + (rate - best) ** 2 + normal(seed)
+
+
+FAR_APART = {"rule": {"choices": ["near", "far", "bad"]}, "rate": {"lower": 0, "upper": 10}}
+
+
+def test_a_choice_that_is_worst_at_the_start_can_win():
+    result = solve(far_apart, FAR_APART)
+    assert result.variables == {"rule": "far", "rate": pytest.approx(9, abs=0.01)}
+
+
+def test_a_budget_too_small_to_race_the_choices_says_so():
+    with pytest.warns(RunWarning, match="choices of rule were compared near the answer alone"):
+        solve(far_apart, FAR_APART, budget=40)
+
+
+def test_a_choice_that_always_fails_is_left():
+    def simulate(rule, rate, seed):
+        return np.nan if rule == "bad" else far_apart(rule, rate, seed)
+
+    assert solve(simulate, FAR_APART).variables["rule"] == "far"
+
+
+def test_a_vectorized_simulator_gets_typed_columns():
+    def simulate(count, rule, seeds):
+        assert count.dtype.kind == "i" and len(seeds) == len(rule)
+        return (count - 3) ** 2 + (rule == "a")
+
+    variables = {"count": whole(0, 9), "rule": {"choices": ["a", "b"]}}
+    assert solve(simulate, variables, vectorized=True).variables == {"count": 3, "rule": "b"}
+
+
+def test_a_plain_vector_stays_an_array_where_it_could_be_read_both_ways():
+    def simulate(rate, seed):
+        kinds.add(type(rate))
+        return 0.0
+
+    kinds = set()
+    solve(simulate, x0=[1], bounds=[(1, 1)], names=["rate"])
+    assert kinds == {np.ndarray}
+    solve(simulate, {"rate": {"lower": 1, "upper": 1}})
+    assert kinds == {np.ndarray, float}
+
+
+def test_parameters_that_match_neither_form_are_explained():
+    with pytest.raises(SimulatorError, match=r"or as simulate\(rule, rate, seed\)"):
+        solve(lambda rule, speed, seed: 0, FAR_APART)
+
+
+def test_linear_holds_on_a_log_scale():
+    variables = {name: {"lower": 0.01, "upper": 100, "log": True} for name in "ab"}
+    limit = LinearConstraint([[1, 4]], ub=8)
+    result = solve(lambda a, b, seed: -np.log(a * b) + normal(seed), variables, linear=limit)
+    assert result.x == pytest.approx([4, 1], rel=0.01) and result.linear_violation == 0
+
+
+SLIDING = {"method": "sliding", "options": {"radius": 0.01, "smoothness": 4}, "budget": 1000}
+
+
+def test_the_papers_methods_take_a_log_scale():
+    variables = {"a": {"lower": 1e-3, "upper": 1e3, "log": True}}
+    result = solve(lambda a, seed: np.log(a / 20) ** 2, variables, **SLIDING)
+    assert result.x == pytest.approx([20], rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("table", "more", "cause"),
+    [
+        ({"lower": 0, "upper": 9, "log": True}, {}, "log needs a lower bound above 0"),
+        (whole(1.2, 1.8), {}, r"a: no whole number lies in \[1.2, 1.8\]"),
+        (whole(1, 9, start=2.5), {}, "start 2.5 is not a whole number"),
+        (whole(0, 9, step=0.5), {}, "step and lower must be whole"),
+        ({"lower": 0, "upper": 9, "step": 0}, {}, "step: should be greater than 0"),
+        ({"start": 0, "step": 2}, {}, "step counts from lower"),
+        ({"choices": []}, {}, "not empty"),
+        ({"choices": ["x", "x"]}, {}, "'x' is listed twice"),
+        ({"choices": [None]}, {}, "None is not a string"),
+        ({"choices": ["x"], "start": "y"}, {}, "not one of the choices"),
+        ({"choices": [1, 2], "lower": 0}, {}, "lower does not go with choices"),
+        ({"lower": 0, "upper": 1, "start": "soon"}, {}, "start should be a finite number"),
+        ({"low": 0, "high": 1}, {}, "'low'; write lower"),
+        ({"type": "int"}, {}, "integer = true"),
+        ({"scale": "log"}, {}, "write log = true"),
+        (whole(0, 9), {"x0": [1]}, "takes the place of x0"),
+        (whole(0, 9), {"domain": Ball(0, 1)}, "State it as a constraint"),
+        (whole(0, 9), SLIDING, "sliding does not cover the variable 'a', which lies on a grid"),
+    ],
+)
+def test_a_mistake_is_refused_before_any_call(table, more, cause):
+    with pytest.raises(ProblemError, match=cause):
+        solve(lambda x, seed: pytest.fail("called"), {"a": table}, **more)
