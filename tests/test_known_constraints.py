@@ -53,6 +53,11 @@ def test_the_answer_meets_an_equality(kind, best):
     assert result.multipliers == pytest.approx([4], rel=0.05)
 
 
+def test_two_limits_that_meet_are_an_equality():
+    result, _ = solve([3, 4], [REAL] * 2, ["5 <= a + b <= 5"])
+    assert result.x == pytest.approx([2, 3], abs=0.01) and result.feasible == "yes"
+
+
 def test_keep_feasible_binds_the_probes_too():
     firm = LinearConstraint([[1, -1]], ub=0, keep_feasible=True)
     result, (a, b) = solve([7, 3], [REAL] * 2, linear=firm)

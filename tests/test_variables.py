@@ -104,11 +104,12 @@ def test_a_budget_too_small_to_race_the_choices_says_so():
         solve(far_apart, FAR_APART, budget=40)
 
 
-def test_a_choice_that_always_fails_is_left():
+@pytest.mark.parametrize("budget", [100, 300])
+def test_a_choice_that_always_fails_is_left(budget):
     def simulate(rule, rate, seed):
         return np.nan if rule == "bad" else far_apart(rule, rate, seed)
 
-    assert solve(simulate, FAR_APART).variables["rule"] == "far"
+    assert solve(simulate, FAR_APART, budget=budget).variables["rule"] == "far"
 
 
 def test_a_vectorized_simulator_gets_typed_columns():

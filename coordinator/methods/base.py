@@ -107,7 +107,10 @@ class Method(ABC):
         """Learn from a round that this method did not ask for, if it can."""
 
     def proven(self, batch: QueryBatch) -> np.ndarray | None:
-        """Which calls are at a point that has worked, if the method steers around failures."""
+        """Which calls are at a point that has worked, if the method steers around failures.
+
+        It is empty if all may fail, and the run can go on.
+        """
         return None
 
 

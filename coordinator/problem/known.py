@@ -1,6 +1,8 @@
 """Constraints on the variables alone, as rules for a method's points."""
 
+from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -52,6 +54,8 @@ def as_rules(terms: list[Term], names: Sequence[str], space: Space, start: Float
 
     typical = np.maximum(abs(start), np.minimum(space.upper / 2 - space.lower / 2, 1))
     sizes = abs(slopes_at(start)) @ typical + [abs(term.limit) for term in terms]
-    tolerances = (EQUAL * sizes + 1e-300) * [term.side == "equal" for term in terms]
+    edges = Counter((t.tree, t.limit) for t in {replace(t, label="") for t in terms})
+    equal = [term.side == "equal" or edges[term.tree, term.limit] > 1 for term in terms]
+    tolerances = (EQUAL * sizes + 1e-300) * equal
     labels = [term.label for term in terms]
     return Rules(labels, lambda u: values_at(space.decode(u)), tangents, tolerances)

@@ -44,6 +44,8 @@ def tolerance(
             np.ones(batch.size, bool), _within(rounds, rate), f"past max_failure_rate = {rate:g}"
         )
     judged, earlier = np.zeros(batch.size, bool), rounds[:-1]
+    if not len(proven):
+        return Tolerance(judged, batch.size, "")
     if not proven.any():
         judged[:LEAST_SAMPLE] = True
         return Tolerance(judged, int(judged.sum()) - 1, "and nothing works near the start")

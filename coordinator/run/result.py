@@ -1,6 +1,7 @@
 """The result of a run, and its message."""
 
 import json
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from coordinator.methods.base import Method
 from coordinator.problem import Problem
 from coordinator.problem.goals import Goals
 from coordinator.problem.tree import mean_of
-from coordinator.run.intervals import RISK, calls_for
+from coordinator.run.intervals import RISK, calls_for, varies
 from coordinator.run.measures import Measure, measure, summary
 from coordinator.run.rounds import RoundTable
 from coordinator.run.validation import Seen, Validation, validate
@@ -44,7 +45,11 @@ def compose(
     for each in measures.values():
         each.check(f"the answer, {problem.by_name(x)!r:.500}")
     equalities = [i for i, term in enumerate(goals.terms) if term.side == "equal"]
+    for i in equalities:  # A known one was met but for rounding.
+        samples[:, i] *= bool(goals.terms[i].tree.statistics)
     validation = validate(samples, seen, measures, equalities)
+    if measures and varies(table.values[table.succeeded]).any():  # Though no event came up.
+        validation = replace(validation, noisy=True)
     steps, m = history.steps, len(validation.means) - 1
     last = steps[-1] if steps else {"multipliers": [0.0] * m, "linear_multipliers": []}
     labels = [term.label for term in goals.terms]

@@ -69,9 +69,12 @@ class Composites:
         self._seeds = by_seed.sum() ** 2 / (by_seed @ by_seed)
         columns = np.vstack([means[:1], values[good, rows:]])
         for each in self._aims.composites:
-            found = self._outputs(each, distinct[place], means, columns - means, weights)[1:]
-            if not self._is_counted(each, values[good]):
-                values[good, each.row] = found
+            found, density = self._outputs(each, distinct[place], means, columns - means, weights)
+            if self._is_counted(each, values[good]):
+                self.units[each.row] = density if each.chance == "quantile" else 1
+            else:
+                self.units[each.row] = 1 / density if each.chance == "prob" else 1
+                values[good, each.row] = found[1:]
         ends = np.cumsum([len(each.calls) for each in rounds])[:-1]
         outputs = np.split(values[:, :rows], ends)
         self._known.forget()
@@ -86,22 +89,18 @@ class Composites:
         tied = (gaps == 0).any() or not (2 * gaps % 1).any()
         if goal.chance and tied and np.ptp(values[:, goal.row]):
             self.counted.add(goal.row)
-        counted = goal.row in self.counted
-        if goal.chance:
-            as_stated = counted == (goal.chance == "prob")
-            self.units[goal.row] **= 0 if as_stated else 1 if counted else -1
-        return counted
+        return goal.row in self.counted
 
     def _outputs(
         self, goal: Composite, points: Floats, means: Floats, residuals: Floats, weights: Floats
-    ) -> Floats:
+    ) -> tuple[Floats, float]:
+        """The goal at each call, and the density at its quantile if it has one."""
         columns = [each.column - len(self.units) for each in goal.statistics]
         parts = [
             shares(each, means[:, j], residuals[:, j], weights, self._seeds)
             for each, j in zip(goal.statistics, columns, strict=True)
         ]
         guesses, corrections = (np.column_stack([part[k] for part in parts]) for k in (0, 1))
-        self.units[goal.row] = parts[0][2] if goal.chance else 1.0
         values, slopes = goal.value(guesses, points), goal.slopes(guesses[0], points[0])
         if not np.isfinite(values[0]):
             goal.refuse(guesses[0])
@@ -116,7 +115,9 @@ class Composites:
         white = np.sqrt(self._model.noise[WHITE, columns])
         noisy = self._model.variance[columns] > 0
         self._doubts[goal.row] = np.array([noisy, ratio(white, errors) ** 2]) @ tilts**2
-        return (values + corrections @ slopes).clip(-settings.LARGEST, settings.LARGEST)
+        return (values + corrections @ slopes).clip(-settings.LARGEST, settings.LARGEST), parts[0][
+            2
+        ]
 
     def blur(self, model: Model) -> None:
         """Add the doubt that the restated outputs do not show."""

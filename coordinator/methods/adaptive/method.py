@@ -42,7 +42,8 @@ class Adaptive(Method):
         found = np.zeros(len(batch.centers), bool)
         for search in self._searches:
             found |= (batch.centers == search.ledger.point).all(axis=1) if search.plan else False
-        return found[batch.center_of]
+        newcomers = any(search.plan for search in self._searches) and not found.any()
+        return np.zeros(0, bool) if newcomers else found[batch.center_of]
 
     def run(self, allowance: Allowance) -> Rounds:
         sizes = self.round_sizes(allowance)
