@@ -9,7 +9,10 @@ import argparse
 import contextlib
 import functools
 import itertools
+import json
 import math
+import multiprocessing
+import os
 import tempfile
 import warnings
 from collections.abc import Callable
@@ -185,18 +188,31 @@ def tpe(problem, seed, size):
 
 
 def nomad(problem, seed, size):
+    """In a process of its own, since it can abort on a grid. Its best point until then counts."""
+    with tempfile.TemporaryFile("w+") as log:
+        child = multiprocessing.Process(target=run_nomad, args=(problem, seed, size, log))
+        child.start()
+        child.join()
+        log.seek(0)
+        blocks = list(map(json.loads, log))
+    return min([*itertools.chain(*blocks)][: problem.budget // size])[2], len(blocks)
+
+
+def run_nomad(problem, seed, size, log):
     import PyNomad
 
-    f, seen, rounds, d = sample_mean(problem, seed, size), [], [], len(problem.variables)
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+    f, d = sample_mean(problem, seed, size), len(problem.variables)
     logs = np.array([each.get("log", False) for each in problem.variables])
 
     def evaluate(block):
-        rounds.append(block.size())
+        seen = []
         for point in map(block.get_x, range(block.size())):
             u = np.array([point.get_coord(i) for i in range(d)])
             row = f(x := np.where(logs, np.exp(u * logs), u))
             seen.append((row[1:].clip(0).sum(), row[0], x.tolist()))
             point.setBBO(" ".join(map(str, row)).encode())
+        print(json.dumps(seen), file=log, flush=True)
         return [True] * block.size()
 
     rows = [
@@ -211,7 +227,6 @@ def nomad(problem, seed, size):
         f"MAX_BB_EVAL {problem.budget // size}", f"BB_MAX_BLOCK_SIZE {2 * d}", "DISPLAY_DEGREE 0",
     ]  # fmt: skip
     PyNomad.optimize(evaluate, *np.transpose(rows).tolist(), settings)
-    return min(seen[: problem.budget // size])[2], len(rounds)
 
 
 METHODS = {"adaptive": adaptive, "TPE": tpe, "NOMAD": nomad}

@@ -157,6 +157,11 @@ def test_any_label_still_names_the_output_of_a_sequence(label):
         ("cost", ["hours < 2"], "compare with <="),
         ("cost", ["hours"], "needs <=, >= or =="),
         ("cost", ["1 <= 2"], "names no output"),
+        ("cost", ["prob(hours > 3) <= 5"], "5% is 0.05"),
+        ("cost", ["prob(hours) <= 0.1"], "prob needs a condition"),
+        ("cost", ["5 <= hours <= 2"], "nothing can meet both"),
+        ("cost", ["std(speed) <= 1"], "nothing in it is random"),
+        ("cost", ["hours <= 1,000"], "without commas"),
         ("speed", [], "name no output"),
     ],
 )

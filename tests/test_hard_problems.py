@@ -63,6 +63,28 @@ def test_a_thin_region_that_passes_is_never_lost(budget, most):
         assert x @ x <= (5 if budget == 100 else most)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_test_that_first_fails_late_does_not_vouch_for_the_way_there(seed):
+    def simulate(x, seed):
+        return -x[0], (x[0] + normal(seed) > 5) - 0.05
+
+    x = solve(simulate, x0=[2.5], bounds=[(0, 5)], budget=300, seed=seed).x[0]
+    assert x >= 2.5 and special.ndtr(x - 5) < 0.15
+
+
+def test_a_test_that_always_fails_near_the_start_is_sought_by_wider_probes():
+    def simulate(x, seed):
+        return (x[0] - 7) ** 2 + (x[1] - 3) ** 2, (x[0] + normal(seed) > 3) - 0.1
+
+    result = solve(simulate, x0=[6, 5], bounds=[(0, 10)] * 2, budget=1000)
+    assert result.x[0] == pytest.approx(3 + special.ndtri(0.1), abs=0.4)
+
+
+def test_a_broken_constraint_that_never_changes_is_named_as_such():
+    with pytest.warns(RunWarning, match="a broken constraint never changed"):
+        assert solve(lambda x, seed: (bowl(x, seed)[0], 1), budget=100).feasible == "no"
+
+
 def cliff(x, seed):
     return np.nan if x.sum() > 1 else ((x - 2) ** 2).sum() + 0.1 * normal(seed, 2) @ x
 

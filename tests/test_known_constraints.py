@@ -53,6 +53,10 @@ def test_the_answer_meets_an_equality(kind, best):
     assert result.multipliers == pytest.approx([4], rel=0.05)
 
 
+def test_probes_that_a_rule_blocks_are_no_sign_of_an_idle_variable():
+    assert "no output changed" not in solve([0, 0], [REAL] * 2, ["a + b >= 19.99"])[0].message
+
+
 def test_two_limits_that_meet_are_an_equality():
     result, _ = solve([3, 4], [REAL] * 2, ["5 <= a + b <= 5"])
     assert result.x == pytest.approx([2, 3], abs=0.01) and result.feasible == "yes"

@@ -86,6 +86,27 @@ def test_a_count_and_a_size_move_together():
     assert result.variables["count"] == 3 and result.x[1] == pytest.approx(20, rel=0.01)
 
 
+@pytest.mark.parametrize("seed", range(2))
+def test_a_noisy_limit_on_another_variable_does_not_sway_the_grid(seed):
+    def simulate(s, big, rate, seed):
+        cost = (s - 9) ** 2 + (big - 6) ** 2 + np.log(rate / 3) ** 2
+        return {"cost": cost + normal(seed), "wait": 10 / rate + normal(seed)}
+
+    variables = {"s": whole(0, 20), "big": {"lower": 0, "upper": 20, "step": 2}}
+    variables["rate"] = {"lower": 0.01, "upper": 100, "log": True}
+    limits = ["s <= big", "wait <= 3"]
+    result = solve(simulate, variables, objective="cost", constraints=limits, seed=seed)
+    assert result.x == pytest.approx([8, 8, 10 / 3], abs=0.4)
+
+
+def test_a_parameter_that_only_mentions_seeds_gets_none():
+    def simulate(area, seed_price=3, rng_seed=0):
+        return (area - seed_price) ** 2 + normal(rng_seed)
+
+    result = solve(simulate, {"area": whole(0, 9)}, budget=60)
+    assert result.x == [3] and result.honours_seed
+
+
 def far_apart(rule, rate, seed):
     best, floor = {"near": (5, 2), "far": (9, 1), "bad": (4, 3)}[rule]
     return floor + (rate - best) ** 2 + normal(seed)
@@ -163,6 +184,8 @@ def test_the_papers_methods_take_a_log_scale():
         (whole(0, 9, step=0.5), {}, "step and lower must be whole"),
         ({"lower": 0, "upper": 9, "step": 0}, {}, "step: should be greater than 0"),
         ({"start": 0, "step": 2}, {}, "step counts from lower"),
+        ({"lower": 0, "upper": 9, "step": 20}, {}, "wider than the bounds"),
+        ((0, 9), {}, "expected a table, such as"),
         ({"choices": []}, {}, "not empty"),
         ({"choices": ["x", "x"]}, {}, "'x' is listed twice"),
         ({"choices": [None]}, {}, "None is not a string"),

@@ -9,7 +9,7 @@ from typing import NoReturn
 
 import numpy as np
 
-from coordinator.problem.tree import OPERATIONS, STATISTICS, Node, evaluate
+from coordinator.problem.tree import CONDITIONS, OPERATIONS, STATISTICS, Node, evaluate
 from protocol import ProblemError
 from protocol.errors import suggest
 
@@ -45,6 +45,8 @@ def parse_comparison(text: str) -> list[tuple[Node, str, Node]]:
     """Its sides and their relation. A chain, as in 1 <= a <= 2, has several."""
     reader = _Reader(text)
     root = reader.root
+    if isinstance(root, ast.BoolOp | ast.Tuple):
+        reader.refuse(root, "give each comparison by itself, and write numbers without commas")
     if not isinstance(root, ast.Compare):
         raise ProblemError(f"the constraint {text!r:.200} needs <=, >= or ==, as in 'wait <= 15'")
     relations = [_SYMBOLS.get(type(each), "") for each in root.ops]
@@ -153,7 +155,8 @@ class _Reader:
             self.refuse(part, f"{name} cannot stand inside another statistic")
         parts = tuple(self.read(p, depth + 1, inside or name in STATISTICS) for p in part.args)
         if name not in ("quantile", "cvar"):
-            return Node(name, parts, text=text)
+            chance = name == "mean" and parts[0].op in CONDITIONS
+            return Node("prob" if chance else name, parts, text=text)
         if parts[1].op != "number" or not 0 < parts[1].number < 1:
             self.refuse(part.args[1], f"the level of {name} is a number between 0 and 1, like 0.9")
         return Node(name, parts[:1], number=parts[1].number, text=text)

@@ -78,7 +78,7 @@ class Goals:
             for i in sorted({*self._curved, *self._chances})
         }
         every = (each for group in self._composites.values() for each in group)
-        self._sampled = list(dict.fromkeys(map(_sampled, every)))
+        self._sampled = list(dict.fromkeys(each.parts[0] for each in every))
         means = list(map(mean_of, outputs))
         bare = [term.tree for term in terms] == means and not self._equalities
         self._unchanged = bare and not self._limits.any() and (self._signs > 0).all()
@@ -100,7 +100,15 @@ class Goals:
 
     @staticmethod
     def sample(statistic: Node, leaves: dict[Node, Any], calls: int) -> Floats:
-        return np.broadcast_to(evaluate(_sampled(statistic), leaves), calls)
+        found = np.broadcast_to(evaluate(statistic.parts[0], leaves), calls)
+        for odd in found[np.isfinite(found) & (found != 0) & (found != 1)][
+            : statistic.op == "prob"
+        ]:
+            inner = statistic.parts[0].text
+            raise ProblemError(
+                f"{inner} was {odd:g}, but prob needs a condition, as in {inner} > 0"
+            )
+        return found
 
     def columns(self, values: Floats, points: Callable[[], Floats]) -> Floats:
         """What a method gets of the simulator's outputs. A failed call is a row of NaN."""
@@ -159,7 +167,7 @@ class Goals:
         first = rows + len(self._equalities)
         statistics = [
             Statistic(
-                n.op.replace("prob", "mean"), first + self._sampled.index(_sampled(n)), n.number
+                n.op.replace("prob", "mean"), first + self._sampled.index(n.parts[0]), n.number
             )
             for n in nodes
         ]
@@ -171,12 +179,6 @@ class Goals:
             lambda s: term.refuse(dict(zip(nodes, s, strict=True))),
             chance,
         )
-
-
-def _sampled(statistic: Node) -> Node:
-    """What it takes from each call."""
-    part = statistic.parts[0]
-    return Node("!=", (part, Node("number")), text=part.text) if statistic.op == "prob" else part
 
 
 def _chance(term: Term) -> Node | None:

@@ -31,6 +31,14 @@ class Naming:
         """The limits on variables alone."""
         others = [limit.output for limit in goal.limits if limit not in self.known]
         self._texts = [goal.objective, *others] if goal.objective else others
+        for text in (each for each in goal.texts if each not in self._given and _parses(each)):
+            for statistic in parse(text).statistics:
+                if {*statistic.names} <= {*self._variables} and (
+                    self._declared or text != goal.objective
+                ):
+                    raise ProblemError(
+                        f"{statistic.text} names no output, so nothing in it is random"
+                    )
         self._has_expressions = self._declared or any(limit.name for limit in goal.limits)
         for text in self._texts:  # What cannot be an output's name is refused at once.
             unpaired = text.count("(") != text.count(")")

@@ -1,6 +1,6 @@
 """The tables of a problem file."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, PlainValidator, model_validator
@@ -112,6 +112,8 @@ def _constraints(given: Any) -> Any:
 
 
 def _constraint(given: Any) -> RangeTable | str:
+    if not isinstance(given, str | Mapping):
+        raise ValueError('expected { max = 15 }, { min = 1 }, or a comparison like "wait <= 15"')
     return given if isinstance(given, str) else RangeTable.model_validate(given)
 
 
@@ -132,6 +134,10 @@ class GoalTables(Table):
                 limits += _limits(name, given)
             else:
                 limits += (Limit(name, *k) for k in given.model_dump(exclude_none=True).items())
+        floors = {each.output: each for each in limits if each.side != "max"}
+        for each in (each for each in limits if each.side != "min" and each.output in floors):
+            if floors[each.output].value > each.value:
+                raise ProblemError(f"nothing can meet both {floors[each.output]} and {each}")
         if self.objective is None:
             return Goal("", limits=tuple(limits)) if limits else None
         text = self.objective.minimize or self.objective.maximize or ""
@@ -149,6 +155,8 @@ def _limits(name: str, text: str) -> Iterator[Limit]:
         if left.op == "number":
             raise ProblemError(f"the constraint {text!r:.200} names no output and no variable")
         side = next(key for key, each in RELATIONS.items() if each == relation)
+        if left.op == "prob" and right.op == "number" and not 0 <= right.number <= 1:
+            raise ProblemError(f"in {text!r:.200}, a probability lies between 0 and 1: 5% is 0.05")
         if right.op == "number":
             yield Limit(left.text, side, right.number, label)
         else:

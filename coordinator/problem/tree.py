@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 STATISTICS = "mean", "prob", "std", "var", "quantile", "cvar"
+CONDITIONS = "<", "<=", ">", ">=", "==", "!=", "and", "or", "not"
 
 
 @dataclass(frozen=True)

@@ -45,6 +45,13 @@ class VariableTable(Table):
         "q": "step",
     }
 
+    @model_validator(mode="before")
+    @classmethod
+    def _is_a_table(cls, given: Any) -> Any:
+        if not isinstance(given, Mapping):
+            raise ValueError("expected a table, such as { lower = 0, upper = 10 }")
+        return given
+
     @model_validator(mode="after")
     def _coherent(self) -> Self:
         if self.choices:
@@ -57,6 +64,10 @@ class VariableTable(Table):
             raise ValueError(f"log needs a lower bound above 0, not {self.lower:g}")
         if self.step and not math.isfinite(self.lower):
             raise ValueError("step counts from lower, so it needs a finite one")
+        if self.step and 0 < self.upper - self.lower < self.step * (1 - 1e-9):
+            raise ValueError(
+                f"step {self.step:g} is wider than the bounds, so only lower would be left"
+            )
         if self.step and self.integer and (self.step % 1 or self.lower % 1):
             raise ValueError("with integer, step and lower must be whole numbers")
         if self.start is None and not abs(self.upper / 2 - self.lower / 2) < math.inf:

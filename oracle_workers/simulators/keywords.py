@@ -1,6 +1,7 @@
 """Python simulators whose parameters are the variables' names."""
 
 import inspect
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -8,6 +9,8 @@ import numpy as np
 
 from protocol import Floats, Kind, SimulatorSpec
 from protocol.kinds import typed
+
+_SEED = re.compile(r"(\w*_)?seeds?|random_state", re.IGNORECASE)
 
 
 def keyword_call(target: Any, spec: SimulatorSpec) -> str | None:
@@ -21,7 +24,7 @@ def keyword_call(target: Any, spec: SimulatorSpec) -> str | None:
     if inspect.Parameter.VAR_POSITIONAL in kinds or not spec.variables:
         return None
     due = [p.name for p in others if p.default is p.empty and p.kind is not p.VAR_KEYWORD]
-    seeds = [name for name in names if "seed" in name.lower() and (name in due or not due)]
+    seeds = [name for name in due if "seed" in name.lower()] or list(filter(_SEED.fullmatch, names))
     if inspect.Parameter.VAR_KEYWORD in kinds and "seed" not in spec.variables:
         seeds.append("seed")
     seed = "seed" if "seed" in names else next(iter(seeds), "")

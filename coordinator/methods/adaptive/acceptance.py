@@ -36,7 +36,8 @@ class Ledger:
     def __init__(self, start: Floats, outputs: int, feasible: bool) -> None:
         self.point = self._best = start
         self.entries = [Entry(start, np.zeros(outputs), np.zeros(outputs), True)]
-        self._sure = start if feasible else None
+        self._sure = self._origin = start if feasible else None
+        self._indicators = 0
         self.penalties = np.zeros(outputs - 1)
         self._debt, self._doubt = np.zeros((2, outputs))
 
@@ -62,6 +63,13 @@ class Ledger:
         wild = ((least > 0) & (levels + least > cap) & ~plan.model.binary)[1:].any()
 
         # Small losses add up, so they are also counted from the best point.
+        if self._best is self.point:
+            self._at_best = levels
+        # A few 0/1 differences may miss what the model saw at the best point.
+        seen_there = plan.model.binary & (self._at_best > 0) & (np.arange(len(levels)) > 0)
+        self._debt = np.where(
+            seen_there, np.minimum(self._debt, levels - self._at_best), self._debt
+        )
         debt, doubt = self._debt + change, self._doubt + variance
         at_best, slack = levels - self._debt, max(0, 2 * self._loss(levels, forecast))
         accepted = bool(works and not wild and self._loss(levels, change - noise) <= slack)
@@ -84,6 +92,10 @@ class Ledger:
 
     def answer(self, proposal: Floats, model: Model, tried: bool) -> Floats:
         """The untried proposal, if the last were good. Beside a cliff, the last likely to pass."""
+        if (
+            model.binary[1:-1].sum() > self._indicators
+        ):  # Until it first failed, it seemed constant.
+            self._indicators, self._sure = model.binary[1:-1].sum(), self._origin
         likely = not (model.binary & (model.risks > settings.SURE))[1:-1].any()
         if likely and self._best is self.point:
             self._sure = self.point

@@ -57,44 +57,29 @@ class GridStep:
         most = np.zeros(len(point))
         most[free] = np.maximum(reach.size * reach.frame.scale, settings.STRIDES * spacing[free])
         coarse = grid & (most <= settings.STRIDES * spacing)
-        # On a grid no small move mends a small miss, so a limit is all but absolute.
-        firm = settings.WIDE_BOX * relaxed.fair
-        firm[np.array(known, int) - 1] *= not self.is_pure
-        margins = settings.LUCK * (model.level_errors * (model.variance > 0))[1:] * self.is_pure
-        soft = np.where(relaxed.prices[1:] > 0, 0, relaxed.fair)
+        merit = _Merit(relaxed, self._region, point, reach, known)
 
-        def merit(points: Floats, weights: Floats = firm, slack: Floats | float = 0.0) -> Floats:
-            values = model.at(model.frame.local((points - point)[:, free]))
-            found = values[:, 0] + (values[:, 1:] + margins - slack).clip(0) @ weights
-            found += values[:, 1:] @ relaxed.prices[1:] * (weights is soft)
+        def allowed(points: Floats, settled: bool = False) -> Floats:
             barred = np.count_nonzero((points != point)[:, coarse], axis=1) > self._changes
             for each in self._rejected:
                 barred |= (points == each)[:, grid].all(axis=1) & (each != point)[grid].any()
-            if self.is_pure and self._region.rules:
-                barred |= self._region.rules.misses(points).any(axis=1)
-            return np.where(barred, np.inf, found)
+            return np.where(barred, np.inf, merit(points, settled))
 
-        def search(merit: Merit) -> Floats:
-            starts = rounded, np.where(grid, point, rounded)
-            near = (settings.STRIDES + 0.5) * spacing
-            found = [self._climb(merit, start, near, point, most) for start in starts]
-            return _best(np.vstack([starts[1], *found]), merit)
-
-        if self.is_pure:
-            rivals = _best(np.vstack([point, *self._tried]), merit) if last else search(merit)
-            best = rivals[0] if len(rivals) else point
+        if last and self.is_pure:  # Nothing checks the last step, so it is one that was tried.
+            rivals = _best(np.vstack([point, *self._tried]), allowed)
         else:
-            tops = search(merit), search(lambda points: merit(points, soft))
-            rivals = np.vstack([point, *(each[: settings.RIVALS] for each in tops)])
+            starts, near = (
+                (rounded, np.where(grid, point, rounded)),
+                (settings.STRIDES + 0.5) * spacing,
+            )
+            found = [self._climb(allowed, start, near, point, most) for start in starts]
+            rivals = _best(np.vstack([starts[1], *found]), allowed)
+        if not self.is_pure:
+            rivals = np.vstack([point, rivals[: settings.RIVALS]])
             rivals = rivals[np.sort(np.unique(rivals[:, grid], axis=0, return_index=True)[1])]
             rivals = np.array([self._completed(relaxed, point, each, reach) for each in rivals])
-            # The continuous variables meet a limit only to within a small share of their effect.
-            effects = abs(model.frame.local(((rivals - point) * ~grid)[:, free])) @ abs(
-                model.slopes
-            )
-            merits = merit(rivals, slack=settings.SMALL**2 * effects[:, 1:])
-            rivals = rivals[np.argsort(merits, kind="stable")]
-            best = rivals[0]
+            rivals = rivals[np.argsort(allowed(rivals, settled=True), kind="stable")]
+        best = rivals[0] if len(rivals) else point
         move = (best - point)[free]
         return replace(
             relaxed,
@@ -127,6 +112,49 @@ class GridStep:
         move = descend(relaxed.model, relaxed.prices, region, point, held).step.move
         found = admitted(region, np.where(self._grid, rival, _moved(point, free, move)))
         return point if found is None else found
+
+
+class _Merit:
+    """The model's cost at points of the grid. What the continuous variables can still mend of a
+    limit is charged at its price. No small move mends the rest, so that is all but forbidden."""
+
+    def __init__(
+        self, relaxed: Plan, region: Region, point: Floats, reach: Reach, known: list[int]
+    ) -> None:
+        assert region.lattice
+        self._relaxed, self._region, self._point = relaxed, region, point
+        model, free = relaxed.model, region.free
+        most, loose = reach.size * reach.frame.scale, ~region.lattice.discrete[free]
+        down, up = (
+            np.minimum(edge, most)[:, None] * loose[:, None] for edge in (-reach.low, reach.high)
+        )
+        sure = abs(model.slopes) > settings.SIGNIFICANT * model.slope_errors
+        slopes = (model.slopes * sure / model.frame.scale[:, None])[:, 1:]
+        self._mend, self._spend = (
+            np.maximum(a * slopes, -b * slopes).sum(axis=0) for a, b in ((down, up), (up, down))
+        )
+        self._margins = (
+            settings.LUCK
+            * (model.level_errors * (model.variance > 0) * ~model.binary)[1:]
+            * (self._mend == 0)
+        )
+        self._firm = settings.WIDE_BOX * relaxed.fair
+        self._firm[np.array(known, int) - 1] = 0  # The rules themselves decide on those.
+        if rules := region.rules:
+            self._room = abs(rules.tangents(point)[1][:, free]) @ np.maximum(down, up)[:, 0]
+
+    def __call__(self, points: Floats, settled: bool) -> Floats:
+        """`settled` points have their continuous values, so they get no credit for any slack."""
+        model, rules = self._relaxed.model, self._region.rules
+        values = model.at(model.frame.local((points - self._point)[:, self._region.free]))
+        traded = values[:, 1:].clip(0 if settled else -self._spend, self._mend)
+        beyond = (values[:, 1:] + self._margins - self._mend).clip(0)
+        found = values[:, 0] + traded @ self._relaxed.prices[1:] + beyond @ self._firm
+        return (
+            np.where((rules.misses(points) > self._room).any(axis=1), np.inf, found)
+            if rules
+            else found
+        )
 
 
 def _moved(point: Floats, free: np.ndarray, move: Floats) -> Floats:

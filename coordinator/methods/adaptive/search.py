@@ -15,7 +15,7 @@ from coordinator.methods.adaptive.inner_loop import Plan, descend
 from coordinator.methods.adaptive.knowledge import Knowledge
 from coordinator.methods.adaptive.model import Model
 from coordinator.methods.adaptive.probes import Emphasis, draw_round, emphasise
-from coordinator.methods.adaptive.trust import Trust
+from coordinator.methods.adaptive.trust import Trust, is_flat
 from coordinator.methods.aims import Aims
 from coordinator.methods.base import Allowance, Iterate, Task, same_sample
 from protocol import Floats, Ints, QueryBatch
@@ -24,6 +24,7 @@ from protocol import Floats, Ints, QueryBatch
 class Search:
     plan: Plan | None = None
     ledger: Ledger
+    _prices: Floats
 
     def __init__(self, task: Task) -> None:
         self.task, self._free, region = task, task.region.free, task.region
@@ -66,10 +67,12 @@ class Search:
     def iterate(self, calls: int) -> Iterate:
         assert self.plan
         model, step = self.plan.model, self.plan.step
-        prices = model.prices_in_units(np.append(1, step.multipliers))[:-1]
+        prices = model.prices_in_units(self._prices)[:-1]
         prices *= self._composites.units if self._composites else 1
         tried = bool(self._grid and self._grid.is_pure)  # Its last proposal is a tried point.
         answer = self.ledger.answer(self._proposal, model, tried)
+        if answer is not self._proposal and answer is not self.ledger.point:
+            prices *= ~model.binary[:-1]  # It fell back to where they pass with room.
         return Iterate(answer, prices[1:], calls, calls, step.iterations, step.linear_multipliers)
 
     def _observe(self, batch: QueryBatch, columns: Floats) -> Verdict | None:
@@ -130,8 +133,10 @@ class Search:
             plan = replace(plan, z=model.frame.local((self._proposal - point)[self._free]))
 
         self._emphasis = emphasise(self._emphasis, plan, trust.unseen, known.repeatable)
+        self._prices = _reported(plan, self._prices if before else plan.prices)
         self._steered |= plan.prices[-1] > 0
         idle = settling.exhausted(plan, x, trust.first) and not trust.unseen.any()
+        idle &= not is_flat(model).any()
         self.idle_rounds = (self.idle_rounds + 1) * idle
         return plan
 
@@ -142,6 +147,8 @@ class Search:
             named = ", ".join(unseen[:8]) + ", ..." * (len(unseen) > 8)
             why = "the simulator may ignore or round it, or be flat there"
             return f"at times no output changed when {named} moved, so {why}"
+        if is_flat(self.plan.model).any():
+            return "a broken constraint never changed, so start where it sometimes holds"
         if self.idle_rounds > 1:
             return None
         return settling.advice(self.ledger, self.plan, self._free, self._trust.first)
@@ -158,3 +165,12 @@ class Search:
             "Calls fail in part of the space. The run treated that as a constraint, and ended "
             "where they succeed."
         ] * bool(self._steered and self.known.flaky < settings.FAILURE_LIMIT / 2)
+
+
+def _reported(plan: Plan, before: Floats) -> Floats:
+    """The step's prices. A limit within the noise keeps its last, though the step stopped short."""
+    model, prices = plan.model, np.append(1, plan.step.multipliers)
+    levels, noise = model.values(plan.z), settings.SIGNIFICANT * model.level_errors
+    near = (prices == 0) & (levels > -noise) & ((model.variance > 0) | model.binary)
+    near[model.equalities] = False
+    return np.where(near, before, np.where(levels > noise, plan.prices, prices))

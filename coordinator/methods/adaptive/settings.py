@@ -56,8 +56,8 @@ KNOTS = 5
 """How many steps of a grid, each way, the model may bend at."""
 LUCK = 1.5
 """The standard errors by which a grid point must meet a limit. The best-looking one was lucky."""
-RIVALS = 3
-"""The grid points, by each merit, for which the continuous variables are solved again."""
+RIVALS = 5
+"""The grid points for which the continuous variables are solved again."""
 TAIL_SEEDS = 3
 """The seeds that must lie beyond a quantile for the search to go by them."""
 TAIL_DOUBT = 10

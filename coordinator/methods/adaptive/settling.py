@@ -28,7 +28,9 @@ def exhausted(plan: Plan, x: Floats, first: Floats) -> bool:
     sharp = (known | plan.coarse).all() and np.all(
         blur <= np.abs(model.bends @ prices) / settings.WIDE_BOX
     )
-    return bool(still and sharp and not losses(plan)[0])
+    # On a grid a limit that does not bind may yet bar a better neighbour by chance.
+    barring = np.any(plan.coarse) and ((model.variance > 0) | model.live)[1:].any()
+    return bool(still and sharp and not (barring or losses(plan)[0]))
 
 
 def advice(ledger: Ledger, plan: Plan, free: Ints, size: Floats) -> str | None:

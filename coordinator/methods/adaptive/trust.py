@@ -29,7 +29,7 @@ class Trust:
         self.first = np.maximum(self.first, self._grid_floor(point))
         self.frame = Frame(self.first, np.eye(len(x)) if turns else None, self._steps_of_grid())
         self.radius = self._least_radius = settings.PROBE
-        self.unseen, self._sought = np.ones(len(x), bool), np.zeros(len(x), bool)
+        self.unseen, self._sought = np.full(len(x), not region.rules), np.zeros(len(x), bool)
         """The variables that changed no output when last moved alone, and those probed far."""
         self.blind = np.zeros(len(x))
         """How many calls had been made when each was last unseen."""
@@ -101,12 +101,16 @@ class Trust:
         quiet = float(ratio(noise, model.wiggle @ prices**2, 1.0)) ** (1 / 6)  # Noise equals bias.
         hold = _hold(model, prices) if stars > settings.ROUNDS and model.variance.any() else 0.0
         factor = self._resize(verdict, min(quiet, settings.ZOOM), hold)
+        if lost := _is_lost(model) and self._swing < settings.SWING:
+            factor, self.radius = max(factor, settings.ZOOM), 1.0
         stiffness, axes = _stiffness(model, prices)
         power = -settings.RESHAPE if verdict else 0
         shape = (stiffness / np.exp(np.log(stiffness).mean())) ** power
         frame = self.frame.stretched(factor * shape.clip(1 / settings.ZOOM, settings.ZOOM), axes)
         most = self._width
-        if known.repeatable is not False:  # Else short probes would drown in the noise.
+        if (
+            known.repeatable is not False and not lost
+        ):  # Else short probes would drown in the noise.
             usual = np.exp(np.log(np.minimum(frame.scale, most) / self.first).mean()) * self.first
             gaps = np.minimum(x - self._lower, self._upper - x)
             most = np.minimum(most, np.maximum(gaps, settings.BESIDE_BOUND * usual))
@@ -154,6 +158,18 @@ class Trust:
         )
         # Nothing checks the last step, so it stays near the probes.
         return Reach(self._steps, min(1, settings.ZOOM * self.radius) if last else 1, -down, up)
+
+
+def is_flat(model: Model) -> np.ndarray:
+    """Which constraints are broken, and have never changed."""
+    return ((model.levels > 0) & (model.span == 0))[1:-1]
+
+
+def _is_lost(model: Model) -> bool:
+    """Whether a 0/1 constraint is broken, and shows no way back. Only wider probes can find one."""
+    broken = model.binary & (model.levels > settings.SIGNIFICANT * model.level_errors)
+    signal, noise = (np.linalg.norm(each, axis=0) for each in (model.slopes, model.slope_errors))
+    return bool(is_flat(model).any() or (broken & (signal < noise))[1:-1].any())
 
 
 def _hold(model: Model, prices: Floats) -> float:
