@@ -1,8 +1,7 @@
 """The walk-in clinic again, with whole staff and a rule for the doctors' queue.
 
 Every patient sees a triage nurse and then a doctor, and some go on to the lab. One call is one
-day. Its `wait` is that of a single patient, picked at random, so that a quantile over calls is
-a quantile over patients.
+day, and its `wait` is the mean minutes that patients queued on it.
 """
 
 import numpy as np
@@ -17,7 +16,7 @@ WAGES = np.array([40.0, 120.0, 50.0])  # an hour
 def simulate(nurses, doctors, technicians, queue, seed):
     staff = [nurses, doctors, technicians]
     waits = one_day(staff, queue, seed)
-    return {"cost": WAGES @ staff, "wait": waits[seed % PATIENTS], "longest_wait": waits.max()}
+    return {"cost": WAGES @ staff, "wait": waits.mean(), "longest_wait": waits.max()}
 
 
 def one_day(staff, queue, seed):

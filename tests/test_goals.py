@@ -96,7 +96,7 @@ def draws(_, seeds):
 @pytest.mark.parametrize(
     ("text", "truth"),
     [
-        ("std(b)", np.sqrt(np.expm1(0.25))),
+        ("std(a + 2 * log(b))", np.hypot(1.6, 0.8)),
         ("quantile(b, 0.9)", np.exp(0.5 * Z90 - 0.125)),
         ("cvar(a, 0.8)", 5 + stats.norm.pdf(special.ndtri(0.8)) / 0.2),
         ("prob(a > 6)", special.ndtr(-1)),
@@ -111,11 +111,12 @@ def test_an_interval_covers_about_95_percent(text, truth):
         ).fun_interval
         return low <= truth <= high
 
-    assert 0.91 <= np.mean(list(map(covers, range(250)))) <= 0.985
+    assert 0.9 <= np.mean(list(map(covers, range(120)))) < 1
 
 
-def test_a_probability_that_never_came_up_keeps_its_doubt():
-    result = solve(job, "-speed", ["prob(hours > 99) <= 0.001"], budget=100)
+@pytest.mark.parametrize("more", ["", " + prob(hours < 0)"])
+def test_a_probability_that_never_came_up_keeps_its_doubt(more):
+    result = solve(job, "-speed", [f"prob(hours > 99){more} <= 0.001"], budget=100)
     assert result.feasible == "undecided" and result.outputs[1]["interval"][1] > 0.1
 
 

@@ -105,10 +105,10 @@ def test_the_service_moves_a_limit_but_takes_no_expression(file, local):
             assert client.post("/runs", json={"problem": "problem", **sent}).status_code == 422
 
 
-def test_a_journal_of_format_2_opens(tmp_path):
+def test_a_journal_of_format_2_opens(file, tmp_path):
     shutil.copytree(ROOT / "tests/fixtures/journal-2", tmp_path / "run")
     stored = json.loads((tmp_path / "run/result.json").read_text())
-    assert same(resume(tmp_path / "run")) == same(stored)
+    assert same(resume(tmp_path / "run", f"{file.parent}/model.py:simulate")) == same(stored)
     assert load_calls(tmp_path / "run")["outputs"].tolist() == ["cost", "wait", "idle"]
 
 

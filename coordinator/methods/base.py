@@ -16,6 +16,8 @@ from protocol import Banks, Floats, Ints, ProblemError, QueryBatch
 
 Rounds = Generator[QueryBatch, Banks, None]
 
+LARGEST = 1e100
+"""Outputs are clipped to this, so that their squares are finite."""
 LEAST_VALIDATION = 10
 VALIDATION_CALLS = 200
 

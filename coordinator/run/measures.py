@@ -55,10 +55,18 @@ class Measure:
             self._term.refuse(dict(zip(self._nodes, self._center, strict=True)))
 
     def interval(self, risk: float) -> Floats:
-        if len(self._parts) == 1:  # The term's range over that statistic's interval.
-            low, high = self._parts[0].interval(risk)
-            values = self._at(np.append(np.linspace(low, high, DRAWS), self._center)[:, None])
-            return np.array([np.fmin.reduce(values), np.fmax.reduce(values)])
+        """It spans the term's range over a lone statistic's interval, and over each probability's:
+        calls in which an event never came up show no scatter, and yet leave doubt."""
+        found = [self._joint(risk) if len(self._parts) > 1 else [self.value]]
+        for i, (node, part) in enumerate(zip(self._nodes, self._parts, strict=True)):
+            if len(self._parts) == 1 or node.op == "prob":
+                (low, high), reach = part.interval(risk), np.tile(self._center, (DRAWS, 1))
+                reach[:, i] = np.linspace(low, high, DRAWS)
+                found.append(self._at(reach))
+        values = np.concatenate(found)
+        return np.array([np.fmin.reduce(values), np.fmax.reduce(values)])
+
+    def _joint(self, risk: float) -> Floats:
         linear = student(self.samples, risk) - self.value
         if self._term.tree.is_linear:
             return self.value + linear

@@ -21,6 +21,8 @@ class Verdict:
     """By how much the model's forecast missed, beyond the noise, as a share of it."""
     exact: bool
     """Whether it was close, with little noise to hide a miss."""
+    stepped: bool
+    """Whether it took a step of a grid, which a smaller region would not have shortened."""
 
 
 class Entry(NamedTuple):
@@ -64,7 +66,8 @@ class Ledger:
 
         # Small losses add up, so they are also counted from the best point.
         if self._best is self.point:
-            self._at_best = levels
+            doubts = settings.SIGNIFICANT * plan.model.level_errors
+            self._at_best = levels * (plan.model.levels > doubts)
         # A few 0/1 differences may miss what the model saw at the best point.
         seen_there = plan.model.binary & (self._at_best > 0) & (np.arange(len(levels)) > 0)
         self._debt = np.where(
@@ -84,7 +87,7 @@ class Ledger:
         if self._best is self.point:
             self._debt, self._doubt = np.zeros((2, len(change)))
         self.entries.append(Entry(self.point, change, variance, accepted))
-        return Verdict(accepted, plan.used, float(error), exact)
+        return Verdict(accepted, plan.used, float(error), exact, any(plan.z * plan.coarse))
 
     @property
     def recent(self) -> list[Entry]:
@@ -92,9 +95,8 @@ class Ledger:
 
     def answer(self, proposal: Floats, model: Model, tried: bool) -> Floats:
         """The untried proposal, if the last were good. Beside a cliff, the last likely to pass."""
-        if (
-            model.binary[1:-1].sum() > self._indicators
-        ):  # Until it first failed, it seemed constant.
+        # Until a test first failed it seemed constant, and so vouched for every point.
+        if model.binary[1:-1].sum() > self._indicators:
             self._indicators, self._sure = model.binary[1:-1].sum(), self._origin
         likely = not (model.binary & (model.risks > settings.SURE))[1:-1].any()
         if likely and self._best is self.point:

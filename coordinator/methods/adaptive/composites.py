@@ -17,6 +17,7 @@ from coordinator.methods.adaptive.model import Model
 from coordinator.methods.adaptive.regression import WHITE
 from coordinator.methods.adaptive.statistics import shares
 from coordinator.methods.aims import Aims, Composite
+from coordinator.methods.base import LARGEST
 from coordinator.methods.ranges import Ranges
 from protocol import Floats, Ints, QueryBatch
 
@@ -35,6 +36,7 @@ class Composites:
         self._aims, self._known, self._free = aims, known, free
         self._columns, self._rounds = Knowledge(free), list[_Round]()
         self._columns.ranges = Ranges(indicators=False)
+        known.restated = self._columns.restated = True
         self._model: Model | None = None
         self._doubts: dict[int, Floats] = {}
         self.counted: set[int] = set()
@@ -115,9 +117,7 @@ class Composites:
         white = np.sqrt(self._model.noise[WHITE, columns])
         noisy = self._model.variance[columns] > 0
         self._doubts[goal.row] = np.array([noisy, ratio(white, errors) ** 2]) @ tilts**2
-        return (values + corrections @ slopes).clip(-settings.LARGEST, settings.LARGEST), parts[0][
-            2
-        ]
+        return (values + corrections @ slopes).clip(-LARGEST, LARGEST), parts[0][2]
 
     def blur(self, model: Model) -> None:
         """Add the doubt that the restated outputs do not show."""

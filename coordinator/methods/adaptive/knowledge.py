@@ -14,6 +14,8 @@ class Knowledge:
     def __init__(self, free: Ints) -> None:
         self.rounds: list[Evidence] = []
         self.repeatable: bool | None = None
+        self.restated = False
+        """Whether it serves goals that are functions of statistics."""
         self.ranges, self.calls, self.budget, self.flaky = Ranges(), 0, 0, 0.0
         self._free, self._proven_calls, self._most_flaky = free, np.zeros(2), 1.0
 

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from coordinator.methods.adaptive import race, settings
+from coordinator.methods.adaptive import race
 from coordinator.methods.adaptive.schedule import Schedule
 from coordinator.methods.adaptive.search import Search
-from coordinator.methods.base import Allowance, Method, Rounds, Task
+from coordinator.methods.base import LARGEST, Allowance, Method, Rounds, Task
 from coordinator.tables import Table, Whole
 from protocol import Floats, Ints, QueryBatch
 
@@ -36,7 +36,7 @@ class Adaptive(Method):
 
     def recall(self, batch: QueryBatch, calls: Ints, values: Floats) -> None:
         self.repeatable = batch.repeatable
-        self._searches[0].recall(batch, calls, values.clip(-settings.LARGEST, settings.LARGEST))
+        self._searches[0].recall(batch, calls, values.clip(-LARGEST, LARGEST))
 
     def proven(self, batch: QueryBatch) -> np.ndarray:
         found = np.zeros(len(batch.centers), bool)
@@ -58,7 +58,7 @@ class Adaptive(Method):
             seeds = self._task.seeds.take(max(each.seeds.max() for each in batches) + 1)
             batches = [replace(each, seeds=seeds[each.seeds]) for each in batches]
             banks = yield replace(_joined(batches), repeatable=self.repeatable)
-            values = banks.take_all().clip(-settings.LARGEST, settings.LARGEST)
+            values = banks.take_all().clip(-LARGEST, LARGEST)
             for search, own in zip(served, np.split(values, np.cumsum(shares)[:-1]), strict=True):
                 search.learn(batches.pop(0), own, allowance, last=count == allowance.rounds)
             del values, own

@@ -54,10 +54,18 @@ class Model(Polynomial):
             degrees = np.append(terms.degrees, regression.NOISE_DEGREES)[:, None]
             self._learned.append(np.full((len(degrees), n), np.nan))
             if before and [len(t.kind) for t in before.terms] == [len(t.kind) for t in self.terms]:
-                zoom, same = frame.size / before.frame.size, before.binary == self.binary
+                zoom, same = frame.size / before.frame.size, before._is_apt(self, known)
                 self._learned[b][:, same] = before._learned[b][:, same] * zoom ** (2 * degrees)
         self._fit_plain(known, points, before._urgency(prices) if before else -np.arange(float(n)))
         self._fit_binary(known, points)
+
+    def _is_apt(self, later: "Model", known: Knowledge) -> np.ndarray:
+        """Whose variances may start the next fit. On a grid, or in a tail, an output can be all
+        but still and then leap. Variances that allow it no slope would call that noise for good."""
+        most = np.hypot(self.slopes, self.slope_errors).max(axis=0)
+        span = np.append(known.ranges.high - known.ranges.low, 0)
+        leap = span if np.any(self.frame.steps) else (span - self.span) * known.restated
+        return (self.binary == later.binary) & (self.binary | (most >= settings.SMALL**2 * leap))
 
     def _urgency(self, prices: Floats) -> Floats:
         """Orders the outputs: the objective, those that bind, and those nearest their limits."""

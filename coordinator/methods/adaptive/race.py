@@ -69,7 +69,13 @@ def survivors(searches: list[Search], entered: int, progress: float) -> list[Sea
         levels, prices = model.natural, model.prices_in_units(search.plan.prices)
         lately = float(np.sum([entry.change for entry in search.ledger.recent], axis=0) @ prices)
         broken = (levels - settings.SIGNIFICANT * model.gain * model.level_errors)[1:].clip(0)
-        return levels @ prices + hope * min(lately, 0) + penalties @ broken / settings.SMALL
+        # Slack is worth its price only where a small move can spend it.
+        unspent = np.append(0, levels[1:].clip(max=0)) * np.any(search.plan.coarse)
+        return (
+            (levels - unspent) @ prices
+            + hope * min(lately, 0)
+            + penalties @ broken / settings.SMALL
+        )
 
     kept = sorted(working, key=lambda each: merit(each, count > 1))[:count]
     return sorted(kept, key=lambda each: merit(each, 0))

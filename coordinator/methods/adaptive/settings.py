@@ -52,7 +52,7 @@ BESIDE_BOUND = 0.25
 
 STRIDES = 2
 """The steps of a grid that a move may always span. One alone could not trade two for one."""
-KNOTS = 5
+KNOTS = 3
 """How many steps of a grid, each way, the model may bend at."""
 LUCK = 1.5
 """The standard errors by which a grid point must meet a limit. The best-looking one was lucky."""
@@ -69,8 +69,6 @@ HEATS = 4
 MOST_SEARCHES = 16
 """Each costs a fit of its own in every round."""
 
-LARGEST = 1e100
-"""Outputs are clipped to this, so that their squares are finite."""
 SIGNIFICANT = 2.0
 """The standard errors at which a difference is believed."""
 SURE = 0.5

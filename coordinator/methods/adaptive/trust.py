@@ -142,7 +142,7 @@ class Trust:
             factor, quiet = min(factor, 1) * settings.SWING / self._swing, 0.0
         elif verdict and accepted and error < poor / 2:
             factor = max(factor, hold)
-        factor = max(factor, quiet)
+        factor = max(factor, quiet, bool(verdict and verdict.stepped))
         # Where forecasts miss, as at a kink, probes must reach as far as the steps do.
         self._least_radius *= zoom if error > poor**2 else zoom**-0.5 if error < poor**2 / 2 else 1
         self._least_radius = float(np.clip(self._least_radius, settings.PROBE, 1))
