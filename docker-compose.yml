@@ -15,6 +15,9 @@ x-ray-token: &ray-token
   RAY_AUTH_TOKEN: ${RAY_AUTH_TOKEN:?set RAY_AUTH_TOKEN to a long random secret}
 
 x-token: &token
+  # Docker may hand a proxy to every container, and the services must reach each other directly.
+  NO_PROXY: &direct oracle,ray-head,localhost,127.0.0.1
+  no_proxy: *direct
   ZOSLIDE_TOKEN: ${ZOSLIDE_TOKEN:?set ZOSLIDE_TOKEN to a long random secret}
 
 x-health: &health

@@ -15,12 +15,13 @@ from coordinator.journal import History
 from coordinator.problem import Problem
 from coordinator.problem.arguments import as_kinds, as_names, as_region, as_simulator, as_start
 from coordinator.problem.naming import with_outputs
-from coordinator.problem.schema import Arguments
+from coordinator.problem.schema import AnySimulator, Arguments
+from coordinator.problem.scipy_forms import as_callback, split_constraints
 from coordinator.problem.settings import SearchSettings, Settings, adjust, split
 from coordinator.problem.variables import unpack
 from coordinator.run.driver import Callback
 from coordinator.run.session import reopen, solve
-from protocol import Execution, ProblemError
+from protocol import Execution, ProblemError, SimulatorSpec
 
 Simulator = Callable[..., Any] | str
 
@@ -36,8 +37,11 @@ def minimize(
     linear: Any = None,
     names: Sequence[str] | None = None,
     objective: str | Mapping[str, str] | None = None,
-    constraints: Sequence[str] | Mapping[str, str | Mapping[str, float]] | None = None,
-    outputs: Sequence[str] | None = None,
+    constraints: Any = None,
+    outputs: Sequence[str] | Mapping[str, int] | None = None,
+    failure_values: Sequence[float] = (),
+    env: Mapping[str, str] | None = None,
+    args: Any = (),
     vectorized: bool = False,
     run_dir: str | PathLike[str] | None = None,
     callback: Callback | None = None,
@@ -55,23 +59,31 @@ def minimize(
     >>> result.x.round(1), result.multipliers.round(1)
     (array([2.]), array([2.]))
     """
-    folder = None if run_dir is None else Path(run_dir)
-    tables = Arguments.checked(
-        {"objective": objective, "constraints": constraints or {}}
-        | {"variables": variables, "outputs": outputs}
-    )
-    if tables.variables is None:
+    folder = None if run_dir is None else Path(run_dir).expanduser().absolute()
+    table = Arguments.checked({"variables": variables}).variables
+    if table is None:
         start = as_start(x0)
         kinds = as_kinds(integrality, len(start))
     elif all(each is None for each in (x0, bounds, names, integrality)):
-        names, (start, bounds, kinds) = [*tables.variables], unpack(tables.variables)
+        names, (start, bounds, kinds) = [*table], unpack(table)
     else:
         raise ProblemError("variables takes the place of x0, bounds, names and integrality")
-    spec, goal = as_simulator(simulate, vectorized, as_names(names, len(start))), tables.goal()
-    spec = replace(spec, kinds=kinds, outputs=tuple(tables.outputs or ()) or None)
+    constraints, rows, functions = split_constraints(constraints, start)
+    if rows:
+        linear = [*(linear if isinstance(linear, list | tuple) else [linear] * bool(linear)), *rows]
+    goal = Arguments.checked({"objective": objective, "constraints": constraints or {}}).goal()
+    how = AnySimulator.checked(
+        {"outputs": outputs, "failure_values": failure_values, "env": env or {}}
+    )
+    spec = SimulatorSpec.from_record(how.record())
+    spec = as_simulator(
+        simulate,
+        args,
+        replace(spec, kinds=kinds, vectorized=vectorized, variables=as_names(names, len(start))),
+    )
     if settings.get("seed", 0) is None:
         settings["seed"] = _any_seed(folder)
-    search, where = split(settings)
+    search, where = split(settings, _signature.parameters)
     problem = Problem(
         with_outputs(spec, goal),
         start,
@@ -79,8 +91,9 @@ def minimize(
         goal,
         SearchSettings.checked(search),
         getattr(simulate, "__name__", "problem"),
+        tuple(functions),
     )
-    return solve(problem, adjust(Execution(), **where), folder, callback=callback)
+    return solve(problem, adjust(Execution(), **where), folder, callback=as_callback(callback))
 
 
 _signature = inspect.signature(minimize)
@@ -108,22 +121,21 @@ def resume(
     rounds: int | None = None,
     callback: Callback | None = None,
     trust_simulator: bool = False,
+    args: Any = (),
     **execution: Any,
 ) -> OptimizeResult:
     """Go on with the run in `run_dir`, on any backend, or raise its total `budget`.
 
     `simulate` is needed if the run began with a callable, since a journal holds no code.
     """
-    problem, where = reopen(Path(run_dir), budget, rounds)
+    folder = Path(run_dir).expanduser().absolute()
+    problem, where = reopen(folder, budget, rounds)
     if simulate is not None:
-        stored = problem.simulator
-        spec = as_simulator(simulate, stored.vectorized, stored.variables)
-        spec = replace(spec, outputs=stored.outputs, kinds=stored.kinds)
-        problem = replace(problem, simulator=spec)
+        problem = replace(problem, simulator=as_simulator(simulate, args, problem.simulator))
     return solve(
         problem,
         adjust(where, **execution),
-        Path(run_dir),
+        folder,
         trust_simulator=trust_simulator,
-        callback=callback,
+        callback=as_callback(callback),
     )

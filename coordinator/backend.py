@@ -6,6 +6,7 @@ Ray and FastAPI are imported only by the runs that need them.
 from __future__ import annotations
 
 from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from coordinator.problem import Problem
@@ -13,6 +14,8 @@ from oracle_workers.local import LocalOracle
 from oracle_workers.scheduling.sizing import MESSAGE_SECONDS
 from oracle_workers.scheduling.virtual import VirtualPool
 from oracle_workers.server.options import ServerOptions
+from oracle_workers.signals import default_signals_in_children
+from oracle_workers.simulators.templates import Templates
 from protocol import Execution, Oracle, ProblemError, SimulatorSpec
 
 if TYPE_CHECKING:
@@ -24,6 +27,7 @@ __all__ = [
     "VirtualPool",
     "WebServer",
     "adopt_remote_goal",
+    "default_signals_in_children",
     "open_oracle",
     "serve_oracle",
     "web_server",
@@ -31,8 +35,13 @@ __all__ = [
 
 
 def open_oracle(
-    spec: SimulatorSpec, execution: Execution, run_id: str = "", shared: bool = False
+    spec: SimulatorSpec,
+    execution: Execution,
+    run_id: str = "",
+    shared: bool = False,
+    logs: Path | None = None,
 ) -> Oracle:
+    """`logs` is a folder for what the simulator prints on workers."""
     if url := execution.oracle or spec.url:
         from coordinator.client import connect
 
@@ -47,7 +56,11 @@ def open_oracle(
         return LocalOracle(spec, execution, shared)
     from oracle_workers.cluster.pool import RayOracle
 
-    return RayOracle(spec, execution)
+    if spec.protocol == "template":  # A mistake is refused before Ray is paid for.
+        Templates(spec)
+    if logs:
+        logs.mkdir(exist_ok=True)
+    return RayOracle(spec, execution, logs)
 
 
 def adopt_remote_goal(problem: Problem, execution: Execution) -> Problem:

@@ -1,10 +1,20 @@
 """Checked settings, with errors that name the key and its likely spelling."""
 
+import contextlib
 from collections.abc import Iterable, Mapping
+from decimal import Decimal
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    model_validator,
+)
 
 from protocol import ProblemError
 from protocol.errors import suggest
@@ -16,14 +26,35 @@ def _plain(value: Any) -> Any:
     return value.tolist() if isinstance(value, np.generic | np.ndarray) else value
 
 
+def whole_number(text: str) -> int:
+    """
+    >>> whole_number("1e3"), whole_number("18446744073709551615")
+    (1000, 18446744073709551615)
+    """
+    with contextlib.suppress(ArithmeticError, ValueError):
+        if abs(number := Decimal(text)) < 10**30 and number == int(number):
+            return int(number)
+    raise ValueError(f"{text!r:.60} is not a whole number")
+
+
+def _whole(value: Any) -> Any:
+    with contextlib.suppress(ValueError):
+        return whole_number(value) if isinstance(value, str) else _plain(value)
+    return _plain(value)
+
+
 Number = Annotated[float, BeforeValidator(_plain), Field(allow_inf_nan=False)]
-Positive = Annotated[Number, Field(gt=0)]
-NonNegative = Annotated[Number, Field(ge=0)]
-Whole = Annotated[int, BeforeValidator(_plain), Field(ge=0, lt=2**64)]
-Count = Annotated[Whole, Field(ge=1)]
-Numbers = Annotated[Number | list[Number], BeforeValidator(_plain)]
 Edge = Annotated[float, BeforeValidator(_plain)]
 """A bound, which may be infinite."""
+Positive = Annotated[Number, Field(gt=0)]
+NonNegative = Annotated[Number, Field(ge=0)]
+Whole = Annotated[int, BeforeValidator(_whole), Field(ge=0, lt=2**64)]
+Timeout = Annotated[
+    Annotated[Edge, Field(gt=0)] | None, AfterValidator(lambda s: s if s and s < 2e6 else None)
+]
+"""One of over three weeks would overflow a timer, and is meant as none."""
+Count = Annotated[Whole, Field(ge=1)]
+Numbers = Annotated[Number | list[Number], BeforeValidator(_plain)]
 
 
 def counted(number: int, thing: str) -> str:

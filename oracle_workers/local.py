@@ -12,7 +12,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from oracle_workers.runner import Collector, Runner
+from oracle_workers.runner import Runner
 from protocol import (
     Answers,
     Execution,
@@ -24,6 +24,7 @@ from protocol import (
     RunWarning,
     SimulatorSpec,
 )
+from protocol.collector import Collector
 
 REPORT_SECONDS = 0.005
 """Calls quicker than this are handed back in groups."""

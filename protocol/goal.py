@@ -55,6 +55,7 @@ class Goal:
     def standard(self, values: Floats, columns: Sequence[str]) -> Floats:
         """Rows of named outputs as rows [F, G_1, ..., G_m].
 
+        >>> import numpy as np
         >>> goal = Goal("profit", maximize=True, limits=(Limit("served", "min", 0.75),))
         >>> goal.standard(np.array([[1.0, 40.0]]), ["served", "profit"]).tolist()
         [[-40.0, -0.25]]

@@ -26,6 +26,7 @@ _BATCH_ARRAYS = {
     "upper": (FLOAT, 1),
 }
 _ANSWER_ARRAYS = {"calls": (INT, 1), "values": (FLOAT, 2), "seconds": (FLOAT, 1), "slots": (INT, 1)}
+_OPTIONAL = "extras", "notes", "transcript"
 _ERRORS = {"output": OutputError, "simulator": SimulatorError, "oracle": OracleError}
 
 
@@ -53,7 +54,7 @@ def encode_answers(answers: Answers) -> Message:
     return {
         **{name: getattr(answers, name) for name in (*_ANSWER_ARRAYS, "retries", "duplicates")},
         "failures": [vars(failure) for failure in answers.failures],
-        **({"extras": answers.extras} if answers.extras else {}),
+        **{key: value for key in _OPTIONAL if (value := getattr(answers, key))},
     }
 
 
@@ -64,6 +65,8 @@ def decode_answers(message: Message) -> Answers:
     extras = read(message, "extras", dict, type(None)) or {}
     answers = Answers(
         extras={str(name): read_array(extras, name, FLOAT, 1) for name in extras},
+        notes=tuple(map(str, read(message, "notes", list, type(None)) or ())),
+        transcript=read(message, "transcript", dict, type(None)) or {},
         failures=tuple(
             Failure(read(f, "call", int), read(f, "message", str), read(f, "final", bool))
             for f in failures

@@ -8,6 +8,8 @@ from urllib.parse import urlsplit
 
 from protocol.errors import OracleError, ProblemError
 
+FIRST_CONTACT_SECONDS = 10.0
+"""A wrong address should be reported sooner than a restarting server is given up on."""
 TOKEN_VARIABLE = "ZOSLIDE_TOKEN"
 
 
@@ -45,3 +47,23 @@ def await_port(host: str, port: int, seconds: float) -> None:
 
 def is_url(text: str) -> bool:
     return text.startswith(("http://", "https://"))
+
+
+def with_path(url: str, path: str) -> str:
+    """
+    >>> with_path("https://host/api/?code=abc", "/Info")
+    'https://host/api/Info?code=abc'
+    """
+    base, mark, query = url.partition("#")[0].partition("?")
+    return f"{base.rstrip('/')}{path}{mark}{query}"
+
+
+def proxy_hint(url: str) -> str:
+    """A sentence for an error, if the environment sends this URL through a proxy."""
+    from urllib.request import getproxies, proxy_bypass
+
+    proxies, host = getproxies(), urlsplit(url).hostname or ""
+    kind = next((each for each in (urlsplit(url).scheme, "all") if each in proxies), None)
+    if kind is None or is_loopback_url(url) or proxy_bypass(host):
+        return ""
+    return f" {kind.upper()}_PROXY sends it through a proxy; add {host} to NO_PROXY to go direct."

@@ -45,6 +45,10 @@ class Answers:
     """Calls sent again to overtake a straggler, since the last answers."""
     extras: dict[str, Floats] = field(default_factory=dict)
     """The simulator's other named outputs, with NaN where a call gave none."""
+    notes: tuple[str, ...] = ()
+    """Doubts about how the simulator was called or read."""
+    transcript: dict[str, str] = field(default_factory=dict)
+    """The `input` and the raw `output` of the batch's first call, if they were asked for."""
 
     def __post_init__(self) -> None:
         if self.calls.ndim != 1 or self.values.ndim != 2:

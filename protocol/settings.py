@@ -1,10 +1,19 @@
 """What an operator says about a simulator and where to run it. Never sent over HTTP."""
 
+import functools
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from protocol.kinds import Kind
+
+OURS = "coordinator", "oracle_workers", "protocol"
+NOMAD_LIMITS = "PB", "EB", "CSTR", "PEB", "F"
+NOMAD_OTHERS = "CNT_EVAL", "NOTHING", "EXTRA_O", "BBO_UNDEFINED", "STAT_AVG", "STAT_SUM", "-"
+
+
+class WithArgs(functools.partial[Any]):
+    """A simulator with SciPy's `args`, which come after the point."""
 
 
 @dataclass(frozen=True)
@@ -19,7 +28,7 @@ class SimulatorSpec:
     """Where relative paths start."""
     vectorized: bool = False
     protocol: str = "line"
-    """How a command is spoken to: "line", "nomad" or "dakota"."""
+    """How a command is spoken to: "line", "template", "nomad" or "dakota"."""
     persistent: bool | None = None
     """Whether a line program may be kept between calls. None finds out."""
     model: str | None = None
@@ -30,6 +39,19 @@ class SimulatorSpec:
     simulator's answer can tell, and None if it returns [F, G_1, ...]."""
     kinds: tuple[Kind, ...] = ()
     """One for each variable, or none if they are a plain vector."""
+    positions: tuple[int, ...] = ()
+    """Where each of `outputs` stands in a longer sequence."""
+    failure_values: tuple[float, ...] = ()
+    env: dict[str, str] = field(default_factory=dict)
+    templates: tuple[str, ...] = ()
+    files: tuple[str, ...] | None = None
+    """Linked into each call's folder. None gives a driver copies of the small ones beside it."""
+    results: str | None = None
+    read: dict[str, str] = field(default_factory=dict)
+    ignore_status: bool = False
+    aprepro: bool = False
+    output_types: tuple[str, ...] = ()
+    shows_first_call: bool = False
 
     @classmethod
     def from_record(cls, record: dict[str, Any]) -> "SimulatorSpec":

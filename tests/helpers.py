@@ -180,9 +180,9 @@ def free_port():
         return probe.getsockname()[1]
 
 
-def need(program):
+def need(program, folder=None):
     """Its path. CI installs it, so there its absence is a failure."""
-    if not (path := shutil.which(program)):
+    if not (path := shutil.which(program, path=folder)):
         (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{program} is not installed")
     return path
 

@@ -81,6 +81,7 @@ def test_latency_of_a_file_and_of_an_oracle(tmp_path):
         assert "slots gain under 10%" in zoslide("latency", server.url, "--repeats=1").stdout
 
 
+@pytest.mark.slow
 def test_the_clinic_agrees_with_queueing_theory(tmp_path):
     zoslide("run", ROOT / "examples/clinic.toml", "--budget=1200", "--out", tmp_path)
     lines = python(ROOT / "examples/clinic_theory.py", tmp_path).splitlines()

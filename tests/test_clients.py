@@ -22,7 +22,7 @@ from helpers import (
     write_problem,
 )
 
-from coordinator import OracleError, SimulatorError, minimize
+from coordinator import OracleError, SimulatorError, ZoslideError, minimize
 from coordinator.backend import open_oracle
 from protocol import Execution, SimulatorSpec
 
@@ -33,6 +33,35 @@ def serving(handler):
         threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
         yield f"http://127.0.0.1:{server.server_port}"
         server.shutdown()
+
+
+def test_a_query_is_kept_and_a_redirect_followed_with_the_token_at_its_origin_alone(monkeypatch):
+    class Handler(BaseHTTPRequestHandler):
+        def do_POST(self):
+            count = len(json.loads(self.rfile.read(int(self.headers["Content-Length"])))["seeds"])
+            seen.append((self.path, self.headers["Authorization"]))
+            place = {"/v1/evaluate?code=abc": "/here", "/here": f"{far}/there"}.get(self.path)
+            body = json.dumps({"values": [{"load": 7, "cost": 100}] * count}).encode()
+            self.send_response(307 if place else 200)
+            self.send_header("Location", place)
+            self.send_header("Content-Length", len(body))
+            self.end_headers()
+            self.wfile.write(body)
+
+    monkeypatch.setenv("ZOSLIDE_TOKEN", "secret")
+    seen = []
+    with serving(Handler) as near, serving(Handler) as far:
+        result = minimize(f"{near}/?code=abc", [0], [(0, 0)], objective="cost", budget=10)
+    assert result.fun == 100 and result.tracked["load"]["mean"] == 7
+    assert [token for _, token in seen] == ["Bearer secret", "Bearer secret", None]
+
+
+def test_a_proxy_that_cannot_be_used_is_named(monkeypatch):
+    for name in ("HTTP_PROXY", "http_proxy", "NO_PROXY", "no_proxy", "all_proxy"):
+        monkeypatch.delenv(name, raising=False)
+    monkeypatch.setenv("ALL_PROXY", f"socks5://127.0.0.1:{free_port()}")
+    with pytest.raises(ZoslideError, match=r"ALL_PROXY.*add oracle\.invalid to NO_PROXY"):
+        minimize("http://oracle.invalid", [0], patience=0.1)
 
 
 def proxy(url, mishaps, idle=30.0):

@@ -26,6 +26,7 @@ from helpers import (
     write_problem,
 )
 
+pytestmark = pytest.mark.slow
 TOKENS = {"ZOSLIDE_TOKEN": "for-people", "RAY_AUTH_TOKEN": "for-nodes"}
 LOCAL = {
     **TOKENS,

@@ -81,7 +81,7 @@ def test_an_edited_simulator_must_repeat_its_stored_values(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("content", "cause"), [(b"zoslide-journal 2\n", "upgrade"), (b"mine", "not a journal")]
+    ("content", "cause"), [(b"zoslide-journal 3\n", "upgrade"), (b"mine", "not a journal")]
 )
 def test_a_foreign_file_is_left_alone(content, cause, tmp_path):
     (tmp_path / "journal.bin").write_bytes(content)

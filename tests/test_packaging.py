@@ -5,9 +5,11 @@ import os
 import subprocess
 import sys
 
+import pytest
 from helpers import ROOT, write_problem
 
 
+@pytest.mark.slow
 def test_the_wheel_runs_reports_and_reproduces(tmp_path):
     def call(*command, **options):
         done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, **options)

@@ -1,24 +1,22 @@
-"""Simulators that are executables, and UM-Bridge models."""
+"""Simulators that are executables."""
 
 import contextlib
 import math
 import re
-import sys
 import tempfile
 from pathlib import Path
 
-import httpx
 import numpy as np
 import pytest
-from helpers import Process, collect, free_port, is_gone, wait_until, write
+from helpers import collect, is_gone, wait_until, write
 from hypothesis import given
 from hypothesis import strategies as st
 
 from coordinator import SimulatorError
 from coordinator.backend import open_oracle
-from oracle_workers.simulators import line_command
-from oracle_workers.simulators.file_command import dakota_results, nomad_results
+from oracle_workers.simulators import dakota, line_command
 from oracle_workers.simulators.numbers import parse_line
+from oracle_workers.simulators.printed import by_line
 from oracle_workers.simulators.program import ProgramFailed
 from protocol import Execution, QueryBatch, SimulatorSpec
 
@@ -132,53 +130,15 @@ def test_printed_numbers_are_read_back_exactly(numbers, separator):
 
 @given(st.text() | st.text("0123456789+-.eEdD, \n[nafi_"))
 def test_fuzzed_output_gives_numbers_or_a_failure(text):
-    for parse in (parse_line, nomad_results, dakota_results):
-        with contextlib.suppress(ProgramFailed):
-            assert all(type(number) is float for number in parse(text) or [])
+    assert all(type(number) is float for number in parse_line(text) or [])
+    with contextlib.suppress(ProgramFailed):
+        assert all(type(number) is float for number in dakota.results(text).values)
+    for outputs in (None, ("a",)):
+        with contextlib.suppress(ProgramFailed, SimulatorError):
+            assert by_line(text.splitlines(), SimulatorSpec(outputs=outputs)).values.dtype == float
 
 
 def test_odd_spellings():
     assert parse_line("1.5-100 -Infinity") == [1.5e-100, -math.inf]
     assert math.isnan(parse_line("-nan(ind)")[0])
     assert parse_line("1_000") is parse_line("2026-101") is parse_line("1,,2") is None
-
-
-UMBRIDGE = """
-import functools, os, sys, time
-import umbridge
-from aiohttp import web
-
-class Model(umbridge.Model):
-    def get_input_sizes(self, config): return [1, 1]
-    def get_output_sizes(self, config): return [2, 1]
-    def supports_evaluate(self): return True
-    def __call__(self, inputs, config):
-        time.sleep(0.05)
-        assert config["seed"] != 1
-        return [[config["seed"] or float("nan"), inputs[1][0] * config["level"]], [os.getpid()]]
-
-web.run_app = functools.partial(web.run_app, host="127.0.0.1")
-umbridge.serve_models([Model("forward")], int(sys.argv[1]))
-"""
-
-
-def test_umbridge_with_two_real_servers(tmp_path):
-    def answers(url):
-        with contextlib.suppress(httpx.TransportError):
-            return httpx.get(f"{url}/Info", trust_env=False).is_success
-
-    script, ports = write(tmp_path / "serve.py", UMBRIDGE), (free_port(), free_port())
-    urls = tuple(f"http://127.0.0.1:{port}" for port in ports)
-    fields = {"umbridge": urls, "variables": ("a", "b"), "config": {"level": 3}}
-    with contextlib.ExitStack() as stack:
-        for port in ports:
-            stack.enter_context(Process([sys.executable, script, port], tmp_path / f"{port}.log"))
-        wait_until(lambda: all(map(answers, urls)))
-        with open_oracle(SimulatorSpec(model="forward", **fields), Execution(threads=2)) as oracle:
-            assert oracle.info().slots == 4
-            values, failures = collect(oracle.evaluate(QueryBatch.at(POINTS[:1], np.arange(12))))
-        with pytest.raises(SimulatorError, match=r"offers \['forward'\]"):
-            open_oracle(SimulatorSpec(model="backward", **fields), Execution())
-    assert [values[seed][:2] for seed in range(2, 12)] == [[seed, 6] for seed in range(2, 12)]
-    assert len({row[2] for row in values.values()}) == 2
-    assert "nan" in failures[0] and "500" in failures[1]

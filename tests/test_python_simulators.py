@@ -61,6 +61,7 @@ def test_one_mishap_leaves_the_same_bits(workers, mishap, tmp_path):
 
 
 @pytest.mark.parametrize("new_session", [False, True])
+@pytest.mark.slow
 def test_a_hang_is_timed_out_and_its_child_ends(new_session, tmp_path):
     def hang():
         child = subprocess.Popen(["sleep", "300"], start_new_session=new_session)
@@ -84,6 +85,7 @@ def test_a_straggler_is_overtaken_and_holds_up_no_later_round(tmp_path):
 
 
 @pytest.mark.parametrize("threads", [1, 4])
+@pytest.mark.slow
 def test_a_call_that_always_kills_its_worker_is_isolated(threads):
     def deadly(x, seed):
         return os._exit(1) if seed == LATE_SEED else bowl(x, seed)
@@ -154,6 +156,7 @@ def test_a_wrong_output_is_shown(returned, shown, workers):
 
 
 @BACKENDS
+@pytest.mark.slow
 def test_every_form_gives_the_same_bits(workers, tmp_path):
     class Model:
         def __init__(self):

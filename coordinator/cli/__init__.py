@@ -1,12 +1,17 @@
 """The `zoslide` command."""
 
+import atexit
+import contextlib
+import os
 import signal
 import sys
+import threading
 import warnings
 
 import typer
 
-from coordinator.cli import measuring, paper, running, serving
+from coordinator.backend import default_signals_in_children
+from coordinator.cli import measuring, paper, running, serving, starting
 from coordinator.cli.terminal import Stopped, say
 from protocol import ProblemError, RunWarning, ZoslideError
 
@@ -18,6 +23,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for command in (
+    starting.init,
     running.run,
     running.resume,
     measuring.check,
@@ -40,15 +46,28 @@ def _show_warning(message: Warning | str, *_: object) -> None:
     say(f"warning: {message}")
 
 
+def _leave(status: int) -> None:
+    """Python would wait for the calls that threads are still making."""
+    if any(
+        not each.daemon and each.name.startswith("ThreadPool") for each in threading.enumerate()
+    ):
+        atexit._run_exitfuncs()
+        with contextlib.suppress(OSError, ValueError):
+            sys.stdout.flush()
+        os._exit(status)
+    sys.exit(status)
+
+
 def main() -> None:
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, _stop)
+    default_signals_in_children()
     warnings.simplefilter("always", RunWarning)
     warnings.showwarning = _show_warning  # type: ignore[assignment]
     try:
         app(prog_name="zoslide")
     except (ZoslideError, OSError) as error:
         say(f"error: {error}")
-        sys.exit(2 if isinstance(error, ProblemError) else 1)
+        _leave(2 if isinstance(error, ProblemError) else 1)
     except Stopped as stop:
-        sys.exit(128 + stop.number)
+        _leave(128 + stop.number)

@@ -10,6 +10,7 @@ from typing import Annotated, Any, Union, get_args, get_origin
 from typer import Argument, Option
 
 from coordinator.problem.settings import ExecutionSettings, SearchSettings, Settings
+from coordinator.tables import whole_number
 from protocol import ProblemError
 
 File = Annotated[Path, Argument(help="A problem file.", show_default=False)]
@@ -58,7 +59,8 @@ def _flag(name: str) -> inspect.Parameter | None:
         kind = get_args(kind)[0]
     if kind not in (int, float, str, bool):
         return None
-    annotation = Annotated[kind | None, Option(help=field.description, show_default=False)]
+    how: Any = {"parser": whole_number, "metavar": "N"} if kind is int else {}
+    annotation = Annotated[kind | None, Option(help=field.description, show_default=False, **how)]
     return inspect.Parameter(
         name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
     )

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import textwrap
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -40,6 +41,12 @@ def check(
     if json:
         print(to_json(found), end="")
     else:
+        first = found["first_call"]
+        read = "\n".join(f"{name} = {value!r}" for name, value in list(first["read"].items())[:50])
+        parts = {"was given": first["input"], "gave": first.get("output"), "was read as": read}
+        for verb, text in parts.items():
+            if text:
+                paragraph(f"The first call {verb}:\n{textwrap.indent(text.rstrip(), '    ')}\n")
         rows = [
             (
                 o["name"],

@@ -1,8 +1,10 @@
 """The connection to one HTTP oracle: its token, its refusals, and how long to keep trying."""
 
 import contextlib
+import functools
 import os
 import random
+import re
 import ssl
 import time
 from typing import Any
@@ -10,10 +12,15 @@ from typing import Any
 import httpx
 
 from protocol import OracleError, ProblemError
-from protocol.network import TOKEN_VARIABLE, is_loopback_url, is_url, token_from_environment
+from protocol.network import (
+    FIRST_CONTACT_SECONDS,
+    TOKEN_VARIABLE,
+    is_loopback_url,
+    is_url,
+    proxy_hint,
+    token_from_environment,
+)
 
-FIRST_CONTACT_SECONDS = 10.0
-"""A wrong address should be reported sooner than a restarting oracle is given up on."""
 LONGEST_PAUSE = 5.0
 BUSY_FACTOR = 10
 """An oracle that answers 429 is alive, so it is waited for this many times longer."""
@@ -45,7 +52,10 @@ class Backoff:
         hopeless = "CERTIFICATE_VERIFY_FAILED" in str(fault)
         if hopeless or waited > self._patience * (BUSY_FACTOR if busy else 1):
             cause = str(fault) or type(fault).__name__
-            raise OracleError(f"gave up on the oracle at {self._url} after {waited:.0f} s: {cause}")
+            raise OracleError(
+                f"gave up on the oracle at {self._url} after {waited:.0f} s: {cause}"
+                + proxy_hint(self._url)
+            )
         asked = fault.wait if isinstance(fault, TryAgain) else 0.0
         time.sleep(max(asked, self._pause * random.SystemRandom().uniform(0.5, 1)))
         self._pause = min(2 * self._pause, LONGEST_PAUSE)
@@ -56,23 +66,41 @@ PASSING_FAULTS = (TryAgain, httpx.RequestError)
 
 class Link:
     def __init__(self, url: str, patience: float) -> None:
-        self.url, self._patience = url.rstrip("/").removesuffix("/v1/evaluate"), patience
+        base, _, query = url.partition("#")[0].partition("?")
+        self.url, self._patience = base.rstrip("/").removesuffix("/v1/evaluate"), patience
         token, authority = token_from_environment(), os.environ.get("ZOSLIDE_CA_FILE")
+        self._clients: dict[int, httpx.Client] = {}
         try:
             if not is_url(url):
                 raise ValueError("it must begin with http:// or https://")
-            self.client = httpx.Client(
+            self._new_client = functools.partial(
+                httpx.Client,
                 base_url=self.url,
+                params=query,
                 headers={"Authorization": f"Bearer {token}"} if token else {},
+                follow_redirects=True,  # httpx drops the token on the way to another origin.
                 timeout=httpx.Timeout(30, connect=10),
                 limits=httpx.Limits(max_connections=None, max_keepalive_connections=None),
-                verify=ssl.create_default_context(cafile=authority) if authority else True,
+                verify=ssl.create_default_context(cafile=authority)
+                if authority
+                else httpx.create_ssl_context(),
                 trust_env=not is_loopback_url(url),  # A proxy cannot reach this machine's loopback.
             )
-        except (ValueError, httpx.InvalidURL) as error:
-            raise ProblemError(f"{url!r} is not an oracle's URL: {error}") from None
+            self.client = self.client_of(0)
+        except (ValueError, ImportError, httpx.InvalidURL) as error:
+            if is_url(url) and re.search("proxy|socks", str(error), re.IGNORECASE):
+                raise ProblemError(
+                    f"the proxy for {self.url} cannot be used: {error}{proxy_hint(url)}"
+                ) from None
+            raise ProblemError(f"{self.url!r} is not an oracle's URL: {error}") from None
         except OSError as error:
             raise ProblemError(f"ZOSLIDE_CA_FILE={authority} cannot be used: {error}") from None
+
+    def client_of(self, slot: int) -> httpx.Client:
+        """A pool of a hundred connections spends its time searching them, so each has its own."""
+        if slot not in self._clients:
+            self._clients[slot] = self._new_client()
+        return self._clients[slot]
 
     def backoff(self) -> Backoff:
         return Backoff(self.url, self._patience)
@@ -90,7 +118,11 @@ class Link:
             asked = reply.headers.get("Retry-After", "")
             raise TryAgain(what, status, min(float(asked), 30.0) if asked.isdecimal() else 0.0)
         hint = f" Set {TOKEN_VARIABLE} to the oracle's token." if status == 401 else ""
-        raise OracleError(f"the oracle at {self.url} refused: {what}{hint}")
+        if reply.history:
+            hint += (
+                f" It was redirected to {reply.url.copy_with(query=None)}; name that URL itself."
+            )
+        raise OracleError(f"the oracle at {self.url} refused: {what}{hint}{proxy_hint(self.url)}")
 
     def describe(self) -> dict[str, Any] | None:
         """What a zoslide oracle says of itself, or None for any other server."""
@@ -109,4 +141,5 @@ class Link:
         return None
 
     def close(self) -> None:
-        self.client.close()
+        for client in list(self._clients.values()):
+            client.close()

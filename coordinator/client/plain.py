@@ -21,7 +21,10 @@ from protocol import (
     OutputError,
     QueryBatch,
     SimulatorSpec,
+    UnknownOutput,
 )
+from protocol.collector import Collector
+from protocol.outputs import read_outputs, renamed
 
 ATTEMPTS_BEFORE_BLAME = 6
 """A 500 that outlasts this many attempts is put down to one of the request's points."""
@@ -36,7 +39,7 @@ class PlainOracle(Oracle):
 
     def __init__(self, link: Link, spec: SimulatorSpec, execution: Execution) -> None:
         self._link, self._execution, self._outputs = link, execution, spec.outputs
-        self._largest = 2**62
+        self._spec, self._largest = spec, 2**62
         self._whole = [i for i, kind in enumerate(spec.kinds) if kind.integer or kind.choices]
 
     def info(self) -> OracleInfo:
@@ -85,7 +88,7 @@ class PlainOracle(Oracle):
         for attempt in itertools.count():
             began = time.perf_counter()
             try:
-                reply = self._link.client.post(
+                reply = self._link.client_of(slot).post(
                     "/v1/evaluate", json=body, timeout=httpx.Timeout(limit, connect=10)
                 )
                 if len(calls) > 1 and (
@@ -112,28 +115,28 @@ class PlainOracle(Oracle):
     def _read(
         self, reply: httpx.Response, calls: Ints, seconds: float, slot: int, retries: int
     ) -> Answers:
+        done = Collector()
         try:
-            rows = [row if isinstance(row, list) else [row] for row in reply.json()["values"]]
+            rows = reply.json()["values"]
             if len(rows) != len(calls):
                 raise ValueError(f"{len(calls)} points need {len(calls)} rows, not {len(rows)}")
-            if any(isinstance(value, str) for row in rows for value in row):
-                raise ValueError("values must be numbers")
-            good = np.array([np.isfinite(np.array(row, float)).all() for row in rows])
-            kept = list(itertools.compress(rows, good))
-            values = np.array(kept, float) if kept else np.empty((0, 0))
-            expected = len(self._outputs) if self._outputs else values.shape[1]
-            if kept and (values.shape[1:] != (expected,) or not expected):
-                raise ValueError(f"each row must hold {expected or 'some'} numbers")
+            for call, row in zip(calls.tolist(), rows, strict=True):
+                if isinstance(row, dict):
+                    row = renamed(row, self._outputs or ())
+                reading = read_outputs([None] if row is None else row, self._spec)
+                done.take(reading, self._spec, [call], seconds, slot)
+            if len({len(row) for _, row, *_ in done.rows} | {len(self._outputs or ())} - {0}) > 1:
+                raise ValueError(
+                    f"each row must hold {len(self._outputs or ()) or 'as many'} numbers"
+                )
         except (ValueError, TypeError, KeyError, OverflowError) as error:
-            raise OutputError(
+            raise (UnknownOutput if isinstance(error, UnknownOutput) else OutputError)(
                 f'the oracle at {self._link.url} must answer {{"values": [[...], ...]}}, '
                 f"but sent {reply.text!r:.300}: {error!r}"
             ) from None
-        failures = tuple(
-            Failure(int(calls[i]), f"it returned {rows[i]!r:.200}") for i in np.flatnonzero(~good)
-        )
-        times, slots = np.full(len(kept), seconds), np.full(len(kept), slot)
-        return Answers(calls[good], values, times, slots, failures, retries)
+        if self._spec.shows_first_call and calls[0] == 0:
+            done.transcript = {"input": reply.request.read().decode(), "output": reply.text}
+        return done.answers(retries)
 
     def close(self) -> None:
         self._link.close()

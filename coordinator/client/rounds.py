@@ -139,7 +139,7 @@ class HttpOracle(Oracle):
             codec.pack_pieces({**encode_batch(batch), "calls": calls, "run": self._run_id})
         )
         length = sum(map(len, pieces))
-        body = b"".join(pieces) if length < 2**22 else _in_blocks(pieces)
+        body = b"".join(pieces) if length < 2**22 else _Blocks(pieces)
         headers = {"Content-Type": codec.MEDIA_TYPE, "Content-Length": str(length)}
         return self._link.client.stream("POST", "/v1/rounds", content=body, headers=headers)
 
@@ -147,9 +147,15 @@ class HttpOracle(Oracle):
         self._link.close()
 
 
-def _in_blocks(pieces: list[bytes | memoryview]) -> Iterator[bytes]:
-    for piece in pieces:
-        yield from (bytes(piece[start : start + 2**20]) for start in range(0, len(piece), 2**20))
+class _Blocks:
+    """A large body, which a redirect can send again."""
+
+    def __init__(self, pieces: list[bytes | memoryview]) -> None:
+        self._pieces = pieces
+
+    def __iter__(self) -> Iterator[bytes]:
+        for piece in self._pieces:
+            yield from (bytes(piece[at : at + 2**20]) for at in range(0, len(piece), 2**20))
 
 
 def _claim(answers: Answers, wanted: np.ndarray) -> Answers:

@@ -49,6 +49,7 @@ class History:
     """The names of the stored values' columns, if they have any."""
     extras: set[str] = field(default_factory=set)
     """The names of the other outputs that any call gave."""
+    notes: set[str] = field(default_factory=set)
     legs: list[Leg] = field(default_factory=list)
     rounds: list[StoredRound] = field(default_factory=list)
     steps: list[dict[str, Any]] = field(default_factory=list)
@@ -85,7 +86,7 @@ class History:
             case "outputs":
                 self.outputs = tuple(record["outputs"])
             case "simulator":
-                self.header["fingerprint"] = record["fingerprint"]
+                self.header |= {key: record.get(key) for key in ("fingerprint", "sources")}
             case "leg":
                 terms = (record[key] for key in ("budget", "rounds", "allowance", "start"))
                 self.legs.append(Leg(len(self.rounds), *terms))
@@ -114,6 +115,7 @@ class History:
         latest = self.rounds[-1]
         self.calls_used += record["count"] + len(record["failures"])
         self.extras.update(record.get("extras", ()))
+        self.notes.update(record.get("notes", ()))
         latest.answered += record["count"]
         latest.failed += len(record["failures"])
         latest.retries += record["retries"]

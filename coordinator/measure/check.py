@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,11 +18,14 @@ from coordinator.problem import Problem
 from coordinator.run.budget import planned_sizes
 from coordinator.run.measures import measure
 from coordinator.run.reading import Reader
+from coordinator.run.watch import Marks
 from coordinator.tables import counted
 from protocol import Execution
 from protocol.errors import describe_call
 
 CALLS, MOST_REPEATED = 11, 3
+MOST_SHOWN = 4000
+"""The characters of a call's input, and of its output."""
 FEW_ROUNDS = 10
 """A search with fewer rounds than this seldom finds the scales and the optimum too."""
 
@@ -33,7 +37,7 @@ def check_problem(problem: Problem, execution: Execution, calls: int = CALLS) ->
     repeated = min(MOST_REPEATED, (calls + 1) // 3)
     fresh = calls - repeated
     seeds = np.resize(SeedStream(problem.search.seed).take(fresh), calls)
-    with open_oracle(problem.simulator, execution) as oracle:
+    with open_oracle(replace(problem.simulator, shows_first_call=True), execution) as oracle:
         oracle.info()
         sample = timed_round(oracle, reader, point, seeds)
         slots = (execution.workers or 0) * execution.threads or full_capacity(oracle, None)
@@ -50,6 +54,10 @@ def check_problem(problem: Problem, execution: Execution, calls: int = CALLS) ->
         : max(len(sample.seconds) - slots, len(sample.seconds) // 2 + 1)
     ]
     machine = Machine(seconds, execution.threads, problem.simulator.vectorized)
+    read = dict(zip(goals.outputs, values[0], strict=True))
+    read |= {name: column[0] for name, column in sample.extras.items()}
+    advice, marks = _advice(problem, sizes, slots), Marks()
+    marks.add(values)
     return {
         "calls": len(seeds),
         "outputs": [
@@ -71,8 +79,19 @@ def check_problem(problem: Problem, execution: Execution, calls: int = CALLS) ->
             "waves": sum(math.ceil(size / slots) for size in sizes),
             "seconds": machine.run_seconds(sizes, slots),
         },
-        **_advice(problem, sizes, slots),
+        "first_call": {
+            "input": describe_call(point, seeds[0]),
+            **{key: _shortened(text) for key, text in sample.transcript.items()},
+            "read": {name: float(value) for name, value in read.items() if np.isfinite(value)},
+        },
+        **advice,
+        "warnings": [*sample.notes, *marks.warnings(goals.outputs), *advice["warnings"]],
     }
+
+
+def _shortened(text: str) -> str:
+    half = MOST_SHOWN // 2
+    return text if len(text) <= MOST_SHOWN else f"{text[:half]}\n[...]\n{text[-half:]}"
 
 
 def _advice(problem: Problem, sizes: list[int], slots: int) -> dict[str, Any]:

@@ -18,6 +18,9 @@ class TimedRound:
     """The time of each call that succeeded."""
     values: Floats
     failures: list[Failure]
+    extras: dict[str, Floats]
+    notes: list[str]
+    transcript: dict[str, str]
 
     def ideal(self, slots: int) -> float:
         """A time that no schedule of these calls could beat."""
@@ -28,11 +31,12 @@ class TimedRound:
 
 def timed_round(oracle: Oracle, reader: Reader, point: Floats, seeds: Ints) -> TimedRound:
     batch = QueryBatch.at(point[None], seeds)
-    table, seconds = RoundTable(batch, None), []
+    table, seconds, notes, transcript = RoundTable(batch, None), [], set[str](), dict[str, str]()
     began = time.perf_counter()
     for answers in map(reader.read, oracle.evaluate(batch)):
         table.add(answers)
         seconds.append(answers.seconds)
+        notes, transcript = notes | {*answers.notes}, transcript or answers.transcript
     wall = time.perf_counter() - began
     if not table.succeeded.any():
         first = table.failures[0]
@@ -41,4 +45,5 @@ def timed_round(oracle: Oracle, reader: Reader, point: Floats, seeds: Ints) -> T
             f"all {batch.size} calls failed. The first was at {call}:\n{first.message}"
         )
     reader.width = table.width
-    return TimedRound(wall, np.concatenate(seconds), table.values, table.failures)
+    found = table.values, table.failures, table.extras, sorted(notes), transcript
+    return TimedRound(wall, np.concatenate(seconds), *found)

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,17 +12,24 @@ from scipy.optimize import Bounds, LinearConstraint
 from coordinator.geometry import Ball, Domain, Linear, Projection, Region, Simplex
 from protocol import Floats, Kind, ProblemError, SimulatorSpec
 from protocol.network import is_url
+from protocol.settings import WithArgs
 
 
-def as_simulator(target: Any, vectorized: bool, names: tuple[str, ...]) -> SimulatorSpec:
+def as_simulator(target: Any, args: Any, like: SimulatorSpec) -> SimulatorSpec:
+    """`like` has all else that is known of it."""
+    spec = replace(like, python=None, command=None, url=None, umbridge=None, protocol="line")
+    if args := args if isinstance(args, tuple) else (args,):
+        if not callable(target):
+            raise ProblemError("args go with a callable")
+        target = WithArgs(target, *args)
     if isinstance(target, str) and is_url(target):
-        return SimulatorSpec(url=target, variables=names)
+        return replace(spec, url=target, vectorized=False)
     if not (callable(target) or (isinstance(target, str) and ":" in target)):
         raise ProblemError(
             'the simulator must be a callable, "file.py:name", "module:name" or a URL, '
             f"not {target!r:.100}"
         )
-    return SimulatorSpec(python=target, folder=os.getcwd(), vectorized=vectorized, variables=names)
+    return replace(spec, python=target, folder=os.getcwd())
 
 
 def as_start(x0: Any) -> Floats:

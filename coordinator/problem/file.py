@@ -30,7 +30,7 @@ _MARKS = {
 
 def load_problem(path: Path, **settings: Any) -> tuple[Problem, Execution]:
     """The file's problem, with the `settings` that are not None in place of its own."""
-    (problem, execution), (search, where) = _read(path), split(settings)
+    (problem, execution), (search, where) = _read(path.expanduser()), split(settings)
     return problem.with_search(**search), adjust(execution, **where)
 
 
@@ -87,7 +87,7 @@ def _problem(tables: ProblemTables, path: Path) -> Problem:
 
 
 def _simulator(tables: ProblemTables, folder: Path) -> SimulatorSpec:
-    fields = tables.simulator.model_dump(exclude={"timeout"})
+    fields = tables.simulator.record()
     if fields["protocol"] == "dakota" and not (tables.simulator.outputs or tables.objective):
         raise ProblemError(
             "a Dakota driver must be told its outputs: add an objective, or simulator.outputs"

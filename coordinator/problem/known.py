@@ -1,8 +1,8 @@
 """Constraints on the variables alone, as rules for a method's points."""
 
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from coordinator.problem.goals import Term, Variables
 from coordinator.problem.space import Space
 from coordinator.problem.tree import Node, named, slopes
 from protocol import Floats
+from protocol.goal import RELATIONS
 
 EQUAL = 1e-9
 """An equality holds within this share of the size of its terms."""
@@ -26,13 +27,31 @@ def linear_terms(linear: Linear, names: Sequence[str], chosen: np.ndarray) -> li
             for factor, j in zip(row.data.tolist(), row.indices, strict=True)
         )
         tree = Node("sum", (Node("number"), *products), text=f"linear[{i}]")
-        sides = [("equal", "==", low)] if low == high else [("min", ">=", low), ("max", "<=", high)]
-        terms += [
-            Term(f"{tree.text} {relation} {limit:g}", tree, side, limit)
-            for side, relation, limit in sides
-            if np.isfinite(limit)
-        ]
+        terms += _between(tree, low, high)
     return terms
+
+
+@dataclass(frozen=True)
+class Function:
+    """A limit on a function of x that the user wrote in Python."""
+
+    name: str
+    lower: float
+    upper: float
+    value: Callable[[Floats], float]
+
+    def terms(self, names: Sequence[str]) -> list[Term]:
+        tree = Node("call", tuple(map(named, names)), function=self.value, text=self.name)
+        return _between(tree, self.lower, self.upper)
+
+
+def _between(tree: Node, low: float, high: float) -> list[Term]:
+    sides = [("equal", low)] if low == high else [("min", low), ("max", high)]
+    return [
+        Term(f"{tree.text} {RELATIONS[side]} {limit:g}", tree, side, limit)
+        for side, limit in sides
+        if np.isfinite(limit)
+    ]
 
 
 def as_rules(terms: list[Term], names: Sequence[str], space: Space, start: Floats) -> Rules:

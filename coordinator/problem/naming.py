@@ -157,4 +157,7 @@ def with_outputs(spec: SimulatorSpec, goal: Goal | None) -> SimulatorSpec:
     if spec.outputs:
         naming.among(spec.outputs, "simulator.outputs")
         return spec
-    return replace(spec, outputs=naming.likely() if spec.protocol == "dakota" else naming.certain())
+    return replace(
+        spec,
+        outputs=naming.likely() if spec.protocol in ("dakota", "template") else naming.certain(),
+    )

@@ -12,7 +12,7 @@ from coordinator.geometry.admission import first_point
 from coordinator.methods import METHODS
 from coordinator.problem.expression import parse
 from coordinator.problem.goals import Goals, Term
-from coordinator.problem.known import as_rules, linear_terms
+from coordinator.problem.known import Function, as_rules, linear_terms
 from coordinator.problem.naming import Naming
 from coordinator.problem.settings import SearchSettings
 from coordinator.problem.space import Space
@@ -35,6 +35,7 @@ class Problem:
     """None, or without an objective, if the simulator returns [F, G_1, ...] itself."""
     search: SearchSettings
     title: str = "problem"
+    functions: tuple[Function, ...] = ()
 
     def __post_init__(self) -> None:
         region = self.region
@@ -86,11 +87,14 @@ class Problem:
         return bool(self.goal and self.goal.objective)
 
     def _written_out(self, firm: bool) -> list[Term]:
-        """The rows of `linear` that the search space cannot hold, and perhaps the `firm` ones."""
-        linear = self.region.linear
-        if linear is None:
-            return []
-        return linear_terms(linear, self.names, linear.firm & firm | (not self.space.is_plain))
+        """The functions, the rows of `linear` that the search space cannot hold, and perhaps the
+        `firm` ones."""
+        terms = [term for each in self.functions for term in each.terms(self.names)]
+        if linear := self.region.linear:
+            terms += linear_terms(
+                linear, self.names, linear.firm & firm | (not self.space.is_plain)
+            )
+        return terms
 
     @cached_property
     def search_region(self) -> Region:

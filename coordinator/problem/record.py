@@ -12,11 +12,13 @@ import numpy as np
 from scipy import sparse
 
 from coordinator.geometry import Ball, Domain, Linear, Projection, Region, Simplex
+from coordinator.problem.known import Function
 from coordinator.problem.problem import Problem
 from coordinator.problem.settings import SearchSettings
 from protocol import Floats, Goal, JournalError, Kind, SimulatorSpec, codec
 
 Record = dict[str, Any]
+_DECISIVE = "variables", "outputs", "kinds", "failure_values"
 
 
 def to_record(problem: Problem) -> Record:
@@ -31,6 +33,7 @@ def to_record(problem: Problem) -> Record:
         "upper": region.upper.tolist(),
         "domain": _domain_record(region.domain),
         "linear": _linear_record(region.linear),
+        "functions": [[each.name, each.lower, each.upper] for each in problem.functions],
         "goal": problem.goal and problem.goal.record(),
         **problem.search.model_dump(),
     }
@@ -54,6 +57,7 @@ def from_record(record: Record) -> Problem:
             **{key: record[key] for key in SearchSettings.model_fields if key in record}
         ),
         record["title"],
+        tuple(Function(n, a, b, _lost) for n, a, b in record.get("functions", ())),
     )
 
 
@@ -62,7 +66,7 @@ def differences(stored: Record, current: Record) -> list[str]:
 
     def essence(record: Record) -> Record:
         record = to_record(from_record(record))  # An older one may lack a key.
-        names = {key: record["simulator"][key] for key in ("variables", "outputs", "kinds")}
+        names = {key: record["simulator"][key] for key in _DECISIVE}
         record["linear"] = record["linear"] and record["linear"] | {"firm": None}
         free = ("title", "simulator", "budget", "rounds")
         return {**names, **{key: value for key, value in record.items() if key not in free}}
@@ -84,7 +88,10 @@ def fingerprint(spec: SimulatorSpec) -> str:
     if isinstance(spec.python, str):
         source = spec.python.rpartition(":")[0]
         parts.append(spec.python)
-        files += [Path(spec.folder, source), Path(spec.folder, f"{source.replace('.', '/')}.py")]
+        files += [
+            Path(spec.folder, Path(source).expanduser()),
+            Path(spec.folder, f"{source.replace('.', '/')}.py"),
+        ]
     elif spec.python:
         parts += _callable_parts(spec.python)
     total = hashlib.sha256(repr(parts).encode())
@@ -125,15 +132,16 @@ def _domain_record(domain: Domain | None) -> Record | None:
 
 def _domain(record: Record) -> Domain:
     if record["kind"] == "projection":
-        return Projection(_lost_projection)
+        return Projection(_lost)
     if record["kind"] == "ball":
         return Ball(record["center"], record["radius"])
     return Simplex(record["total"])
 
 
-def _lost_projection(_: Floats) -> Floats:
+def _lost(_: Floats) -> Any:
     raise JournalError(
-        "this run has a projection of your own: call minimize again with its run_dir"
+        "this run has a projection or a constraint of your own in Python: call minimize again "
+        "with its run_dir"
     )
 
 

@@ -1,17 +1,20 @@
 """The tables of a problem file."""
 
+import re
 from collections.abc import Iterator, Mapping
+from pathlib import PurePath
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, PlainValidator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, model_validator
 
 from coordinator.problem.expression import parse_comparison
 from coordinator.problem.settings import Settings
 from coordinator.problem.variables import Variables
-from coordinator.tables import Number, Numbers, Positive, Table
+from coordinator.tables import Number, Numbers, Positive, Table, Timeout, Whole
 from protocol import Goal, Limit, ProblemError
 from protocol.goal import RELATIONS
 from protocol.network import is_url
+from protocol.settings import NOMAD_LIMITS, NOMAD_OTHERS
 
 Name = Annotated[str, Field(min_length=1)]
 Words = Annotated[list[str], Field(min_length=1)]
@@ -22,7 +25,55 @@ def _exactly_one(table: Table, *keys: str) -> None:
         raise ValueError(f"give exactly one of {', '.join(keys)}")
 
 
-class SimulatorTable(Table):
+def _pattern(text: str) -> str:
+    try:
+        if re.compile(text).groups > 1:
+            raise ValueError("put only the number in brackets; write (?:...) for other groups")
+    except re.error as error:
+        raise ValueError(f"not a regular expression: {error}") from None
+    return text
+
+
+def _output_types(given: Any) -> list[str]:
+    types = [
+        str(each).upper() for each in (given if isinstance(given, list) else str(given).split())
+    ]
+    for each in types:
+        if each not in (known := ("OBJ", *NOMAD_LIMITS, *NOMAD_OTHERS)):
+            raise ValueError(f"{each} is no output type; expected {', '.join(known)}")
+    if types.count("OBJ") != 1:
+        raise ValueError("it needs exactly one OBJ")
+    return types
+
+
+def _listed(given: Any) -> Any:
+    return [given] if isinstance(given, str | int | float) else given
+
+
+Files = Annotated[list[Name], BeforeValidator(_listed)]
+
+
+class AnySimulator(Table):
+    """The keys that suit every kind, and so are arguments of `minimize` too."""
+
+    outputs: Words | dict[str, Whole] | None = None
+    failure_values: Annotated[list[Number], BeforeValidator(_listed)] = Field(default_factory=list)
+    env: dict[
+        Annotated[str, Field(pattern=r"^[^=\x00]+$")],
+        Annotated[str, Field(coerce_numbers_to_str=True, pattern=r"^[^\x00]*$")],
+    ] = Field(default_factory=dict)
+
+    def record(self) -> dict[str, Any]:
+        """As the fields of a `SimulatorSpec`."""
+        fields = self.model_dump(exclude={"timeout"})
+        positions = [*self.outputs.values()] if isinstance(self.outputs, dict) else []
+        return fields | {
+            "outputs": [*self.outputs] if self.outputs else None,
+            "positions": positions,
+        }
+
+
+class SimulatorTable(AnySimulator):
     python: str | None = None
     command: Words | None = None
     url: str | None = None
@@ -30,12 +81,18 @@ class SimulatorTable(Table):
         Annotated[Words, BeforeValidator(lambda v: [v] if isinstance(v, str) else v)] | None
     ) = None
     vectorized: bool = False
-    protocol: Literal["line", "nomad", "dakota"] = "line"
+    protocol: Literal["line", "template", "nomad", "dakota"] = "line"
     persistent: bool | None = None
     model: str | None = None
     config: dict[str, Any] | None = None
-    outputs: Words | None = None
-    timeout: Positive | None = None
+    timeout: Timeout = None
+    templates: Files = Field(default_factory=list)
+    files: Files | None = None
+    results: Name | None = None
+    read: dict[str, Annotated[str, AfterValidator(_pattern)]] = Field(default_factory=dict)
+    ignore_status: bool = False
+    aprepro: bool = False
+    output_types: Annotated[list[str], BeforeValidator(_output_types)] = Field(default_factory=list)
 
     @model_validator(mode="after")
     def _coherent(self) -> Self:
@@ -44,6 +101,19 @@ class SimulatorTable(Table):
         for key, kind in {**owners, "model": "umbridge", "config": "umbridge"}.items():
             if key in self.model_fields_set and getattr(self, kind) is None:
                 raise ValueError(f"{key} goes with {kind}")
+        protocols = {"templates": "template nomad dakota", "results": "template nomad dakota"}
+        protocols |= dict.fromkeys(("files", "read", "ignore_status"), "line template nomad dakota")
+        for key, names in (protocols | {"aprepro": "dakota", "output_types": "nomad"}).items():
+            if key in self.model_fields_set and not (self.command and self.protocol in names):
+                raise ValueError(
+                    f"{key} goes with a command whose protocol is {' or '.join(names.split())}"
+                )
+        if self.results and (
+            PurePath(self.results).is_absolute() or ".." in PurePath(self.results).parts
+        ):
+            raise ValueError("results must lie in the call's own folder, or calls would share it")
+        if self.env and not (self.python or self.command):
+            raise ValueError("env cannot reach a server; set it where that runs")
         if self.python is not None and ":" not in self.python:
             raise ValueError(f'python must be "file.py:name" or "module:name", not {self.python!r}')
         for url in self.umbridge or ([] if self.url is None else [self.url]):
@@ -113,7 +183,7 @@ def _constraints(given: Any) -> Any:
 
 def _constraint(given: Any) -> RangeTable | str:
     if not isinstance(given, str | Mapping):
-        raise ValueError('expected { max = 15 }, { min = 1 }, or a comparison like "wait <= 15"')
+        raise ValueError('should be a table like { max = 15 }, or a comparison like "wait <= 15"')
     return given if isinstance(given, str) else RangeTable.model_validate(given)
 
 
@@ -174,4 +244,3 @@ class Arguments(GoalTables):
     """Those of `minimize` that a file holds as tables."""
 
     variables: Variables | None = None
-    outputs: Words | None = None

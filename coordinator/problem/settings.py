@@ -4,14 +4,15 @@ The arguments of `minimize`, the keys of a file's [run] table, the flags and the
 all come from these two tables.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Annotated, Any
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
-from coordinator.tables import Count, NonNegative, Positive, Table, Whole
-from protocol import Execution
+from coordinator.tables import Count, NonNegative, Positive, Table, Timeout, Whole
+from protocol import Execution, ProblemError
+from protocol.errors import suggest
 
 
 def _setting(meaning: str, default: Any = None, remote: bool = False) -> Any:
@@ -35,11 +36,13 @@ class SearchSettings(Table):
 class ExecutionSettings(Table):
     """Changes to an `Execution`. None leaves a field as it is."""
 
-    workers: Whole | None = _setting("Ray actors; 0 runs in-process. Default: one a core.")
+    workers: Annotated[Whole | None, BeforeValidator(lambda n: None if n == -1 else n)] = _setting(
+        "Ray actors; 0 runs in-process. Default: one a core."
+    )
     threads: Count | None = _setting("Concurrent calls in each worker.")
     address: str | None = _setting("Join this Ray cluster.")
     oracle: str | None = _setting("Send the calls to the HTTP oracle at this URL.")
-    timeout: Positive | None = _setting("Seconds for one call.")
+    timeout: Timeout = _setting("Seconds for one call.")
     retries: Whole | None = _setting("Further attempts at a call that raises, hangs or dies.")
     max_failure_rate: Annotated[NonNegative, Field(lt=1)] | None = _setting(
         "The share of calls that may fail."
@@ -54,6 +57,12 @@ class Settings(SearchSettings, ExecutionSettings):
     pass
 
 
+SCIPYS = {
+    **dict.fromkeys(("jac", "hess", "hessp"), "no derivatives are used, so leave it out"),
+    **dict.fromkeys(("tol", "maxfev", "maxfun"), "a run ends with its budget, so give budget"),
+    "maxiter": "did you mean 'rounds'?",
+    "rng": "did you mean 'seed'?",
+}
 REMOTE = {
     name: field
     for name, field in Settings.model_fields.items()
@@ -61,8 +70,16 @@ REMOTE = {
 }
 
 
-def split(settings: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Those that are given, checked: the search's, and the execution's."""
+def split(
+    settings: Mapping[str, Any], others: Iterable[str] = ()
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Those that are given, checked: the search's, and the execution's.
+
+    `others` are the names that a misspelt one may also have been meant as.
+    """
+    for key in settings.keys() - Settings.model_fields:
+        hint = SCIPYS.get(key) or suggest(key, [*Settings.model_fields, *others])
+        raise ProblemError(f"unknown key {key!r}; {hint}")
     given = {key: value for key, value in settings.items() if value is not None}
     Settings.checked(given)
     search = {key: given.pop(key) for key in SearchSettings.model_fields if key in given}

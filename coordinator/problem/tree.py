@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+from scipy.optimize import approx_fprime
 
 STATISTICS = "mean", "prob", "std", "var", "quantile", "cvar"
 CONDITIONS = "<", "<=", ">", ">=", "==", "!=", "and", "or", "not"
@@ -19,6 +20,8 @@ class Node:
     number: float = 0.0
     """A constant, or the level of a quantile."""
     text: str = field(default="", compare=False)
+    function: Callable[..., Any] | None = None
+    """For a `call`: the user's own, of a vector of the parts."""
 
     def walk(self) -> Iterator["Node"]:
         yield self
@@ -99,12 +102,26 @@ OPERATIONS: dict[str, tuple[Callable[..., Any], Callable[..., Any]]] = {
 """Each gives its value from its parts, and then its slope in each part from both."""
 
 
+def _operation(node: Node) -> tuple[Callable[..., Any], Callable[..., Any]] | None:
+    if (function := node.function) is None:
+        return OPERATIONS.get(node.op)
+
+    def value(*parts: Any) -> Any:
+        return np.apply_along_axis(function, -1, np.stack(np.broadcast_arrays(*parts), -1))
+
+    def partials(_: Any, *parts: Any) -> Any:
+        x = np.array(parts)
+        return approx_fprime(x, function, 1e-8 * np.where(x, abs(x), 1))
+
+    return value, partials
+
+
 def evaluate(node: Node, leaves: Mapping[Node, Any]) -> Any:
     """`leaves` has a number or an array for each name or statistic. It may give NaN or infinity."""
-    if node.op not in OPERATIONS:
+    if not (operation := _operation(node)):
         return np.asarray(node.number if node.op == "number" else leaves[node], float)
     with np.errstate(all="ignore"):
-        return OPERATIONS[node.op][0](*(evaluate(part, leaves) for part in node.parts))
+        return operation[0](*(evaluate(part, leaves) for part in node.parts))
 
 
 def slopes(node: Node, leaves: Mapping[Node, Any], wanted: list[Node]) -> np.ndarray:
@@ -117,8 +134,8 @@ def slopes(node: Node, leaves: Mapping[Node, Any], wanted: list[Node]) -> np.nda
     found = dict.fromkeys(wanted, 0.0)
 
     def spread(node: Node, weight: Any) -> None:
-        if node.op in OPERATIONS:
-            value, partials = OPERATIONS[node.op]
+        if operation := _operation(node):
+            value, partials = operation
             parts = [evaluate(part, leaves) for part in node.parts]
             for part, partial in zip(node.parts, partials(value(*parts), *parts), strict=True):
                 spread(part, weight * partial)

@@ -12,7 +12,7 @@ from scipy.optimize import OptimizeResult
 from threadpoolctl import ThreadpoolController
 
 from coordinator.journal import Journal
-from coordinator.methods.base import Allowance, Iterate, Method, Rounds
+from coordinator.methods.base import LARGEST, Allowance, Iterate, Method, Rounds
 from coordinator.methods.seeds import SeedStream
 from coordinator.problem import Problem
 from coordinator.problem.goals import Goals
@@ -116,10 +116,8 @@ class Driver:
         allowance, method = Allowance(**leg.allowance), self._method
         if method and allowance.rounds:
             self._search(method, allowance)
-        seeds, steers = (
-            self._seeds.take(allowance.validation),
-            method and method.steers_around_failures,
-        )
+        seeds = self._seeds.take(allowance.validation)
+        steers = method and method.steers_around_failures
         batch = QueryBatch.at(self._x[None], seeds, method.repeatable if method else None)
         table, columns = self._answer(batch, np.ones(batch.size, bool) if steers else None, True)
         self._seen.ranges.add(columns)
@@ -139,6 +137,8 @@ class Driver:
     ) -> tuple[RoundTable, Floats]:
         """The simulator's own outputs at the user's values, and a method's columns of them."""
         table = self._source.answer(batch, validation, self._seeds.used, proven)
+        self._seen.marks.add(table.values)
+        table.values = table.values.clip(-LARGEST, LARGEST, out=table.values)
         return table, self._goals.columns(table.values, lambda: batch.points_of(batch.select(None)))
 
     def _search(self, method: Method, allowance: Allowance) -> None:

@@ -9,6 +9,7 @@ from coordinator.problem import Problem
 from coordinator.problem.goals import Goals
 from coordinator.problem.scope import check_scope
 from protocol import Answers, Failure
+from protocol.outputs import marked
 
 
 class Reader:
@@ -29,6 +30,20 @@ class Reader:
 
     def read(self, answers: Answers) -> Answers:
         """The answers with a finite column of `values` for each of `outputs`."""
+        answers = self._named(answers)
+        spec = self._problem.simulator
+        if not spec.failure_values:
+            return answers
+        rows = np.column_stack([answers.values, *answers.extras.values()]).tolist()
+        faults = [marked(row, spec) for row in rows]  # A server may not know of them.
+        failures = [
+            Failure(c, why) for c, why in zip(answers.calls.tolist(), faults, strict=True) if why
+        ]
+        return answers.only(
+            np.array([not why for why in faults], bool), [*answers.failures, *failures]
+        )
+
+    def _named(self, answers: Answers) -> Answers:
         if not (len(answers.calls) and self._problem.names_outputs):
             return answers
         naming, width, extras = self._problem.naming, answers.values.shape[1], answers.extras

@@ -59,7 +59,8 @@ def compose(
     halted = history.halted
     advice = method.unsettled() if method and steps and not halted else None
     violation = problem.region.linear.violation(x) if problem.region.linear else 0.0
-    warnings = _warnings(history, failed, advice, method, violation, x)
+    warnings = [*seen.marks.warnings(goals.outputs), *sorted(history.notes)]
+    warnings += _warnings(history, failed, advice, method, violation, x)
     warnings += [*(method.findings() if method else ()), *[NO_NOISE] * (not validation.noisy)]
     warnings += _too_extreme(goals, measures, len(samples))
     ending = _ending(history, method, problem.search.rounds)
@@ -67,6 +68,7 @@ def compose(
     return {
         "x": x.tolist(),
         "success": validation.feasible != "no" and not halted,
+        "status": 2 if validation.feasible == "no" else 99 * halted,
         "message": " ".join([ending, verdict, *warnings]),
         "fun": means[0],
         "fun_interval": intervals[0],
@@ -211,7 +213,10 @@ def _warnings(
 def as_result(data: dict[str, Any]) -> OptimizeResult:
     arrays = {key: np.array(data[key], float) for key in _ARRAYS}
     intervals = np.array(data["constraint_intervals"], float).reshape(-1, 2)
-    return Result({"tracked": {}, **data, **arrays, "constraint_intervals": intervals})
+    status = 0 if data["success"] else 2 if data["feasible"] == "no" else 99
+    return Result(
+        {"tracked": {}, "status": status, **data, **arrays, "constraint_intervals": intervals}
+    )
 
 
 class Result(OptimizeResult):

@@ -2,8 +2,10 @@
 
 import contextlib
 import time
+import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,7 +14,8 @@ from coordinator.problem import Problem
 from coordinator.run.failures import Tolerance, tolerance, too_many
 from coordinator.run.reading import Reader
 from coordinator.run.timing import split_round
-from protocol import Answers, Failure, Floats, Ints, Oracle, OutputError, QueryBatch
+from coordinator.run.watch import SlowCalls
+from protocol import Answers, Failure, Floats, Ints, Oracle, OutputError, QueryBatch, RunWarning
 from protocol.errors import describe_call
 from protocol.messages import digest, encode_answers, encode_batch
 
@@ -33,7 +36,7 @@ class RoundSource:
         self._problem, self._journal, self._oracle = problem, journal, oracle
         self._rate, self._on_progress = max_failure_rate, on_progress
         self.reader = Reader(problem, journal.history.outputs)
-        self.position = 0
+        self._slow, self.position = SlowCalls(), 0
         """The index in the history of the next round."""
         self.stop: int | None = None
         """The position at which the journal's next leg begins, if it has one."""
@@ -86,9 +89,15 @@ class RoundSource:
             return
         oracle, seconds, slots = self._oracle(), [], []
         began = time.perf_counter()
-        with contextlib.closing(oracle.evaluate(batch, missing)) as stream:
+        with (
+            self._slow.watching(table.first_awaited),
+            contextlib.closing(oracle.evaluate(batch, missing)) as stream,
+        ):
             for answers in map(self.reader.read, stream):
                 table.add(answers)
+                for note in sorted({*answers.notes} - journal.history.notes):
+                    warnings.warn(note, RunWarning, stacklevel=1)
+                answers = replace(answers, notes=tuple({*answers.notes} - journal.history.notes))
                 if self.reader.outputs != journal.history.outputs:
                     journal.write("outputs", outputs=self.reader.outputs)
                 journal.write("answers", count=len(answers.calls), **encode_answers(answers))
@@ -97,6 +106,7 @@ class RoundSource:
                     raise too_many(
                         batch, table.failures, succeeded, self._problem.names, limit.reason
                     )
+                self._slow.note(answers.seconds)
                 seconds += answers.seconds.tolist()
                 slots += answers.slots.tolist()
                 self._on_progress()
@@ -116,6 +126,10 @@ class RoundTable:
         self.forget_failures()
         for answers in stored:
             self.add(answers)
+
+    def first_awaited(self) -> str:
+        call = np.array([self.settled.argmin()])
+        return describe_call(self.batch.points_of(call)[0], self.batch.seeds_of(call)[0])
 
     def forget_failures(self) -> None:
         self.failures: list[Failure] = []

@@ -19,15 +19,26 @@ from coordinator.journal.file import write_whole
 from coordinator.problem import Problem
 from coordinator.problem.file import load_problem
 from coordinator.problem.record import differences, fingerprint, from_record, to_record
+from coordinator.problem.sources import sources_fingerprint
 from coordinator.run.budget import planned_sizes
 from coordinator.run.driver import Callback, Driver
 from coordinator.run.failures import USUAL_RATE
 from coordinator.run.reading import Reader
 from coordinator.run.result import as_result, to_json
 from coordinator.run.rounds import RoundSource
-from protocol import Execution, JournalError, Oracle, ProblemError, RunWarning, ZoslideError
+from protocol import (
+    Execution,
+    JournalError,
+    Oracle,
+    ProblemError,
+    RunWarning,
+    SimulatorError,
+    ZoslideError,
+)
 
 SPOT_CHECKS = 4
+SLOW_CALL = 10.0
+"""Past this many seconds, only as many calls are repeated as can run at once."""
 
 Observer = Callable[[History], None]
 
@@ -52,6 +63,7 @@ def write_header(
         problem=to_record(problem),
         execution=asdict(execution),
         fingerprint=fingerprint(problem.simulator),
+        sources=journal.history.folder and sources_fingerprint(problem.simulator),
         file=source,
     )
 
@@ -106,12 +118,16 @@ def solve(
     observer: Observer | None = None,
 ) -> OptimizeResult:
     """Run the problem, going on from `folder` if it holds a run of the same one."""
+    folder = folder and folder.absolute()  # The simulator may change the working folder.
+    logs = folder / "logs" if folder else None
     planned_sizes(problem)  # Before an oracle is waited for, and again with its goal.
     problem = adopt_remote_goal(problem, execution)
     planned_sizes(problem)
     with contextlib.ExitStack() as stack:
         journal = stack.enter_context(contextlib.closing(Journal(folder)))
         history = journal.history
+        stack.callback(_drop_empty_logs, logs)
+        noted = set(history.notes)
         if history.rounds and must_be_new:
             raise JournalError(f"{folder} already holds a run. Resume it, or choose another folder")
         if history.rounds:
@@ -127,7 +143,7 @@ def solve(
 
         @functools.cache
         def oracle() -> Oracle:
-            opened = open_oracle(problem.simulator, execution, history.header["id"])
+            opened = open_oracle(problem.simulator, execution, history.header["id"], logs=logs)
             stack.enter_context(opened).info()
             return opened
 
@@ -136,21 +152,39 @@ def solve(
                 observer(history)
 
         try:
-            if (current := fingerprint(problem.simulator)) != history.header["fingerprint"]:
+            now = fingerprint(problem.simulator), folder and sources_fingerprint(problem.simulator)
+            if now != (history.header["fingerprint"], history.header.get("sources") or now[1]):
                 if not trust_simulator:
                     _spot_check(history, oracle, Reader(problem, history.outputs))
-                journal.write("simulator", fingerprint=current)
+                journal.write("simulator", fingerprint=now[0], sources=now[1])
             source = RoundSource(problem, journal, oracle, execution.max_failure_rate, report)
             result = Driver(problem, journal, source, callback).run()
         except ZoslideError as error:
+            if isinstance(error, SimulatorError) and (printed := _kept_logs(logs)):
+                error.args = (f"{error}\nWhat the simulator last printed is in {printed[-1]}",)
             with contextlib.suppress(JournalError):
                 journal.write("stopped", message=str(error))
             raise
         if folder:
             write_whole(folder / "result.json", to_json(result))
     for message in result["warnings"]:
-        warnings.warn(message, RunWarning, stacklevel=3)
+        if message not in history.notes - noted:  # Those were issued as they came.
+            warnings.warn(message, RunWarning, stacklevel=3)
     return as_result(result)
+
+
+def _kept_logs(logs: Path | None) -> list[Path]:
+    """Those that hold anything, the latest last."""
+    paths = [path for path in logs.glob("*.log") if path.stat().st_size] if logs else []
+    return sorted(paths, key=lambda path: path.stat().st_mtime)
+
+
+def _drop_empty_logs(logs: Path | None) -> None:
+    with contextlib.suppress(OSError):
+        for path in {*logs.glob("*.log")} - {*_kept_logs(logs)} if logs else ():
+            path.unlink()
+        if logs:
+            logs.rmdir()
 
 
 def _spot_check(history: History, oracle: Callable[[], Oracle], reader: Reader) -> None:
@@ -160,7 +194,13 @@ def _spot_check(history: History, oracle: Callable[[], Oracle], reader: Reader) 
         return
     batch, stored = history.load(answered[-1])
     rows = {call: row for each in stored for call, row in zip(each.calls, each.values, strict=True)}
-    calls = np.array(sorted(rows)[:: len(rows) // SPOT_CHECKS + 1])
+    count = min(
+        SPOT_CHECKS,
+        oracle().capacity()
+        if max(a.seconds.max(initial=0) for a in stored) > SLOW_CALL
+        else SPOT_CHECKS,
+    )
+    calls = np.array(sorted(rows)[:: -(-len(rows) // max(1, count))])
     for each in list(map(reader.read, oracle().evaluate(batch, calls))):
         pairs = zip(each.calls, each.values, strict=True)
         same = all(

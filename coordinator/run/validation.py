@@ -11,6 +11,7 @@ from coordinator.methods.ranges import Ranges
 from coordinator.problem.goals import Goals
 from coordinator.run.intervals import RISK, student, varies, wilson
 from coordinator.run.measures import Measure, measure
+from coordinator.run.watch import Marks
 from protocol import Floats, QueryBatch
 
 TOLERANCE = 1e-3
@@ -23,7 +24,7 @@ class Seen:
     """What the search saw that a small validation round may miss."""
 
     def __init__(self) -> None:
-        self.ranges = Ranges()
+        self.ranges, self.marks = Ranges(), Marks()
         self._spans: list[Floats] = []
         self._jumps: list[Floats] = []
 
@@ -131,6 +132,6 @@ def round_levels(goals: Goals, batch: QueryBatch, values: Floats) -> tuple[Float
     if not len(calls):
         return unknown, unknown
     rows, _ = measure(goals, values[calls], batch.points_of(calls[:1])[0])
-    with np.errstate(invalid="ignore"):
+    with np.errstate(invalid="ignore", over="ignore"):
         errors = rows.std(axis=0) / np.sqrt(len(rows) - 1) if len(rows) > 1 else unknown
         return rows.mean(axis=0), errors

@@ -15,10 +15,13 @@ from threadpoolctl import threadpool_limits
 
 from oracle_workers.cluster import guardian
 from oracle_workers.cluster.loopback import REAL_HOME, set_environment
+from oracle_workers.cluster.printing import Log
 from oracle_workers.cluster.shipping import unpack_folder
 from oracle_workers.cluster.slots import Slots
-from oracle_workers.runner import Collector, Runner
+from oracle_workers.runner import Runner
+from oracle_workers.signals import default_signals_in_children
 from protocol import Execution, SimulatorError, SimulatorSpec, ZoslideError, codec
+from protocol.collector import Collector
 from protocol.messages import encode_answers, encode_error
 
 
@@ -34,6 +37,7 @@ class Blueprint:
     path: list[str]
     cwd: str
     folder: Path | None
+    logs: Path | None
 
 
 class Actor:
@@ -50,6 +54,8 @@ class Actor:
         return ray.get_runtime_context().get_node_id()
 
     def build(self, blueprint: Blueprint, archive: bytes | None) -> bytes:
+        self._log = Log(blueprint.logs) if blueprint.logs else None
+        default_signals_in_children()
         try:
             self._runner = Runner(self._settle_in(blueprint, archive), blueprint.execution)
         except ZoslideError as error:
@@ -105,7 +111,10 @@ class Actor:
             self._slots.run(work, width)
         except ZoslideError as error:
             return codec.pack(encode_error(error))
-        return codec.pack(encode_answers(done.answers()))
+        reply = encode_answers(done.answers())
+        if self._log and (printed := self._log.unsent()):
+            reply["printed"] = self._log.name, printed
+        return codec.pack(reply)
 
     def close(self) -> None:
         self._runner.close()

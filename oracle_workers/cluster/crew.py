@@ -9,6 +9,7 @@ import time
 from collections.abc import Callable
 from concurrent.futures import Future
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import ray
@@ -58,6 +59,7 @@ class Crew:
         runtime: Runtime,
         watch: Watch,
         on_ready: Callable[[Worker], None],
+        logs: Path | None,
     ) -> None:
         self.members: dict[Worker, Member] = {}
         self.start_seconds = 0.0
@@ -87,6 +89,7 @@ class Crew:
             [os.path.abspath(entry) for entry in sys.path],
             os.getcwd(),
             source_folder(spec),
+            logs,
         )
         self._numbers = itertools.count()
         self._wanted, self._surveyed_at = execution.workers or 0, float("-inf")

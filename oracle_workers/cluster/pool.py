@@ -8,12 +8,14 @@ import time
 from collections.abc import Callable, Generator
 from concurrent.futures import Future
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import ray
 
 from oracle_workers.cluster.crew import Crew, pickle_simulator
+from oracle_workers.cluster.printing import append
 from oracle_workers.cluster.runtime import connected
 from oracle_workers.scheduling.scheduler import Scheduler
 from oracle_workers.scheduling.state import Chunk, Job, Worker
@@ -42,7 +44,8 @@ Inbox = queue.SimpleQueue[Answers | BaseException | None]
 class RayOracle(Oracle):
     """One thread owns the scheduler and the actors. Everyone else sends it events."""
 
-    def __init__(self, spec: SimulatorSpec, execution: Execution) -> None:
+    def __init__(self, spec: SimulatorSpec, execution: Execution, logs: Path | None = None) -> None:
+        self._logs = logs
         pickle_simulator(spec)  # Refuse before paying for Ray's start.
         self._outputs, self._timeout = spec.outputs, execution.timeout
         self._scheduler = Scheduler(
@@ -53,7 +56,9 @@ class RayOracle(Oracle):
         self._error: BaseException | None = None
         with contextlib.ExitStack() as stack:
             runtime = stack.enter_context(connected(execution))
-            self._crew = Crew(spec, execution, runtime, self._watch, self._scheduler.add_worker)
+            self._crew = Crew(
+                spec, execution, runtime, self._watch, self._scheduler.add_worker, logs
+            )
             stack.callback(self._crew.close)
             self._thread = threading.Thread(target=self._loop, name="zoslide-pool", daemon=True)
             self._thread.start()
@@ -173,6 +178,8 @@ class RayOracle(Oracle):
                 chunk.worker, f"its worker crashed, exited or was killed: {detail}"
             )
         message = codec.unpack(reply.result())
+        if self._logs and "printed" in message:
+            append(self._logs, *message["printed"])
         if "cause" in message:
             self._end(chunk.job, decode_error(message))
             self._scheduler.finish(chunk, Answers())

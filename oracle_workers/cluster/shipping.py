@@ -22,7 +22,7 @@ def source_folder(spec: SimulatorSpec) -> Path | None:
     if not callable(spec.python):
         folder = Path(spec.folder)
         source = (spec.python or "").rpartition(":")[0]
-        file = (folder / source).resolve()
+        file = (folder / Path(source).expanduser()).resolve()
         return file.parent if source.endswith(".py") and folder not in file.parents else folder
     module = inspect.getmodule(getattr(spec.python, "func", spec.python))
     if module is None or not getattr(module, "__file__", None):

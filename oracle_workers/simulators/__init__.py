@@ -1,22 +1,32 @@
 """Every kind of simulator as a callable `simulate(x, seed)`."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 from protocol import Execution, SimulatorSpec
 
 
-def build_simulator(spec: SimulatorSpec, execution: Execution) -> Callable[..., Any]:
-    """Build it, once for each worker. A `close` method, if it has one, is called at the end."""
+class Built(NamedTuple):
+    simulate: Callable[..., Any]
+    notes: list[str]
+    """Doubts about how it is called, for the user."""
+    close: Callable[[], None]
+
+
+def build_simulator(spec: SimulatorSpec, execution: Execution) -> Built:
+    """Build it, once for each worker."""
+    model: Any
     if spec.umbridge:
         from oracle_workers.simulators.umbridge import UMBridgeModel
 
-        return UMBridgeModel(spec, execution)
-    if spec.command:
+        model = UMBridgeModel(spec, execution)
+    elif spec.command:
         from oracle_workers.simulators.file_command import FileCommand
         from oracle_workers.simulators.line_command import LineCommand
 
-        return (LineCommand if spec.protocol == "line" else FileCommand)(spec, execution.timeout)
-    from oracle_workers.simulators.python import build_python
+        model = (LineCommand if spec.protocol == "line" else FileCommand)(spec, execution.timeout)
+    else:
+        from oracle_workers.simulators.python import PythonModel
 
-    return build_python(spec)
+        model = PythonModel(spec)
+    return Built(model, getattr(model, "notes", []), model.close)

@@ -1,105 +1,128 @@
-"""Programs that take their point from a file: NOMAD black boxes and Dakota drivers."""
+"""Programs that run once for each call: on templates, or as NOMAD's or Dakota's drivers."""
 
-import itertools
+import re
+import shlex
 import subprocess
+from pathlib import Path
 
-from oracle_workers.simulators.numbers import parse_line, parse_number, quote
+from oracle_workers.simulators import dakota
+from oracle_workers.simulators.numbers import plain_text
+from oracle_workers.simulators.printed import by_line, by_name, checked
 from oracle_workers.simulators.program import (
     Program,
     ProgramFailed,
+    Programs,
     describe_exit,
     read_tail,
-    resolve_command,
     words_of,
 )
-from protocol import Floats, SimulatorSpec
-from protocol.kinds import as_word, typed
+from oracle_workers.simulators.templates import Templates, filled
+from oracle_workers.simulators.text import named_values, rows_of
+from protocol import Floats, ProblemError, SimulatorSpec
+from protocol.kinds import Value, typed
+from protocol.outputs import Reading
+from protocol.placeholders import IN_ARGUMENT
 
 OUTPUT_TAIL = 2**24
+_FILES = {"nomad": ("x.txt", "x.txt.output"), "dakota": ("params.in", "results.out")}
 
 
 class FileCommand:
-    """Runs `program INPUT` (NOMAD) or `program INPUT OUTPUT` (Dakota) in a new folder each call."""
-
     def __init__(self, spec: SimulatorSpec, timeout: float | None) -> None:
         self._spec, self._timeout = spec, timeout
-        self._dakota = spec.protocol == "dakota"
-        self._command = resolve_command(spec)
-        if not any("{input}" in word for word in self._command):
-            self._command += ["{input}", "{output}"] if self._dakota else ["{input}"]
+        self._templates, self._programs = Templates(spec), Programs(spec)
+        self._command, self.close = list(self._programs.workplace.command), self._programs.close
+        self._files = source, results = _FILES.get(spec.protocol, ("", ""))
+        placed = any(re.search(r"\{(input|PARAMETERS|RESULTS)\}", word) for word in self._command)
+        if source and not placed:
+            self._command += [source, results] if spec.protocol == "dakota" else [source]
+        if spec.protocol == "nomad" and not (spec.output_types or spec.outputs):
+            _refuse_another_order(Path(spec.folder))
 
-    def __call__(self, x: Floats, seed: int) -> list[float]:
-        program = Program()
+    def __call__(self, x: Floats, seed: int) -> Reading:
+        program = Program(self._programs)
         try:
-            numbers = self._run(program, x, seed)
+            reading = self._run(program, x, seed)
         except ProgramFailed as failure:
             raise ProgramFailed(program.explain(str(failure))) from None
         except BaseException:
             program.discard()
             raise
         program.discard()
-        return numbers
+        return reading
 
-    def _run(self, program: Program, x: Floats, seed: int) -> list[float]:
-        source, results = "params.in" if self._dakota else "x.txt", "results.out"
-        point = " ".join(words_of(self._spec, x)) + "\n"
-        text = dakota_parameters(self._spec, x, seed) if self._dakota else point
-        (program.folder / source).write_text(text, encoding="utf-8")
-        fields = {"seed": str(seed), "input": source, "output": results}
+    def _run(self, program: Program, x: Floats, seed: int) -> Reading:
+        spec, (source, results) = self._spec, self._files
+        values = {
+            "seed": seed,
+            **dict(zip(spec.variables, typed(spec.kinds, x.tolist()), strict=True)),
+        }
+        given, variables = (
+            self._templates.write(program.folder, values),
+            {"ZOSLIDE_SEED": str(seed)},
+        )
+        fields: dict[str, Value] = {"folder": spec.folder, **values}
+        if source:
+            point = " ".join(words_of(spec, x)) + "\n"
+            text = dakota.parameters(spec, x, seed) if spec.protocol == "dakota" else point
+            (program.folder / source).write_text(text, encoding="utf-8")
+            given += f"{source}:\n{text}"
+            output = _FILES["dakota"][1]
+            fields = {"folder": spec.folder, "seed": seed, "input": source, "output": output}
+        if spec.protocol == "dakota":
+            fields |= {"PARAMETERS": source, "RESULTS": results}
+            variables |= {"DAKOTA_PARAMETERS_FILE": source, "DAKOTA_RESULTS_FILE": results}
+        first, *rest = self._command
+        command = [first, *(filled(IN_ARGUMENT, word, fields) for word in rest)]
         with open(program.folder / "stdout.txt", "wb") as stdout:
-            process = program.start(self._command, fields, subprocess.DEVNULL, stdout)
+            process = program.start(command, variables, subprocess.DEVNULL, stdout)
         try:
             status = process.wait(self._timeout)
         except subprocess.TimeoutExpired:
             raise ProgramFailed(f"timed out after {self._timeout:g} s") from None
-        if status:
-            raise ProgramFailed(describe_exit(status))
-        if self._dakota:
-            return dakota_results(read_tail(program.folder / results, OUTPUT_TAIL))
-        return nomad_results(read_tail(program.folder / "stdout.txt", OUTPUT_TAIL))
+        if status < 0 or (status and not spec.ignore_status):
+            hint = ". If its results are good even so, set ignore_status = true" * (status > 0)
+            raise ProgramFailed(describe_exit(status) + hint)
+        reading = self._read(program.folder)
+        reading.given = f"{shlex.join(command)}\n{given}"
+        return reading
+
+    def _read(self, folder: Path) -> Reading:
+        spec, own = self._spec, self._files[1]
+        name = spec.results or (own if own and (folder / own).exists() else "stdout.txt")
+        name = spec.results or own if spec.protocol == "dakota" else name
+        if not (folder / name).is_file():
+            raise ProgramFailed(f"wrote no values to its results file, {name}")
+        text = plain_text(read_tail(folder / name, OUTPUT_TAIL))
+        lines, wanted = text.splitlines(), spec.outputs or ()
+        # A template's outputs go by name. Only output that has no names at all goes by order.
+        unnamed = spec.positions or not (wanted and (spec.read or named_values(text, wanted)))
+        if spec.protocol == "dakota" and not spec.read:
+            reading = checked(dakota.results(text), spec, text)
+        elif spec.protocol == "nomad" or (unnamed and (rows_of(lines, wanted) or not wanted)):
+            reading = by_line(lines, spec)
+        else:
+            reading = by_name(text, spec)
+        if (
+            spec.protocol == "nomad"
+            and not (spec.output_types or wanted)
+            and reading.values.size > 1
+        ):
+            reading.notes.append(
+                "The black box's outputs were read as the objective, then constraints. Give its "
+                'BB_OUTPUT_TYPE as output_types, such as "OBJ PB", to be sure of that.'
+            )
+        reading.raw = text
+        return reading
 
 
-def nomad_results(text: str) -> list[float]:
-    """The last line of numbers."""
-    for line in reversed(text.splitlines()):
-        if (numbers := parse_line(line)) is not None:
-            return numbers
-    raise ProgramFailed(f"printed no line of numbers, but {quote(text)}")
-
-
-def dakota_parameters(spec: SimulatorSpec, x: Floats, seed: int) -> str:
-    """Dakota's standard format, asking for values alone. The seed serves as the evaluation's id."""
-    variables = ["_".join(name.split()) for name in spec.variables]
-    outputs = ["_".join(name.split()) for name in spec.outputs or ()]
-    values = [
-        f"{value:.16e}" if isinstance(value, float) else as_word(value)
-        for value in typed(spec.kinds, x.tolist())
-    ]
-    rows = [
-        (len(x), "variables"),
-        *zip(values, variables, strict=True),
-        (len(outputs), "functions"),
-        *((1, f"ASV_{i}:{name}") for i, name in enumerate(outputs, 1)),
-        (len(x), "derivative_variables"),
-        *((i, f"DVV_{i}:{name}") for i, name in enumerate(variables, 1)),
-        (0, "analysis_components"),
-        (seed, "eval_id"),
-        (0, "metadata"),
-    ]
-    return "".join(f"{value:>43} {tag}\n" for value, tag in rows)
-
-
-def dakota_results(text: str) -> list[float]:
-    """Values in order, each with an optional label. Gradients, in brackets, are left unread."""
-    text = text.lstrip("\ufeff").strip()
-    if text.lower().startswith("fail"):
-        raise ProgramFailed(f"reported a failure: {quote(text)}")
-    numbers = []
-    for line in filter(str.strip, text.partition("[")[0].splitlines()):
-        values = [parse_number(word) for word in line.split()]
-        if any(a is None and b is None for a, b in itertools.pairwise([None, *values])):
-            raise ProgramFailed(f"wrote a result that is not a value and a label: {quote(line)}")
-        numbers += [value for value in values if value is not None]
-    if not numbers:
-        raise ProgramFailed("wrote no values to its results file")
-    return numbers
+def _refuse_another_order(folder: Path) -> None:
+    """If NOMAD's own parameter file lies here, and says that the objective is not first."""
+    for path in sorted(folder.glob("*.txt"))[:100]:
+        text = read_tail(path, 2**16) if path.is_file() else ""
+        found = re.search(r"^\s*BB_OUTPUT_TYPE\s+([^#\n]*\w)", text, re.MULTILINE | re.IGNORECASE)
+        if found and not re.fullmatch(r"OBJ(\s+(PB|EB|CSTR|PEB))*", found[1], re.IGNORECASE):
+            raise ProblemError(
+                f'{path.name} gives the outputs as {found[1]}. Add output_types = "{found[1]}" '
+                "under [simulator], or the order that this program has"
+            )

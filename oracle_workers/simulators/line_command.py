@@ -1,194 +1,162 @@
 """A program that reads `seed x1 ... xd` on standard input and prints a line of numbers."""
 
 import contextlib
-import os
-import selectors
-import subprocess
 import time
 
-import psutil
-
-from oracle_workers.simulators.numbers import parse_line, quote
+from oracle_workers.simulators.conversation import Conversation
+from oracle_workers.simulators.numbers import is_missing, parse_line, quote
+from oracle_workers.simulators.printed import by_line
 from oracle_workers.simulators.program import (
     Program,
     ProgramFailed,
+    Programs,
     describe_exit,
-    resolve_command,
     words_of,
 )
+from oracle_workers.simulators.templates import filled
+from oracle_workers.simulators.text import header_of
 from protocol import Floats, OutputError, SimulatorSpec
+from protocol.outputs import Reading
+from protocol.placeholders import IN_ARGUMENT
 
 STALL_SECONDS = 2.0
-"""How long a program may be silent and idle before it is taken to wait for the end of its input."""
-
-
-class _Ended(Exception):
-    """The program closed its output without an answer."""
-
-
-class _Stalled(Exception):
-    """The program is silent and idle."""
+"""How long a program may be silent and idle before it is taken to have no more to say."""
+LINGER_SECONDS = 30.0
+"""The same, for one whose input has ended and that neither exits nor prints any more."""
+EXIT_SECONDS = 0.1
+"""How long a program that has answered may run on before it is taken not to be exiting."""
 
 
 class LineCommand:
     """Keeps a program for the next call if it stays alive, and starts another if it exits.
 
-    Some programs answer only once their input ends: they read all of it, or never flush.
-    So the very first call closes the input of a program that stalls. If it then answers,
-    every call gets a process of its own.
+    The first call finds out which it does. Some answer only once their input ends: they read all
+    of it, or never flush. So that call closes the input of a program that stalls.
     """
 
     def __init__(self, spec: SimulatorSpec, timeout: float | None) -> None:
-        self._command = resolve_command(spec)
-        self._spec, self._timeout = spec, timeout
-        self._idle: list[_Conversation] = []
+        self._spec, self._timeout, self._programs = spec, timeout, Programs(spec)
+        self._stall = min(STALL_SECONDS, (timeout or float("inf")) / 3)
+        self._linger = min(LINGER_SECONDS, (timeout or float("inf")) / 2)
+        self._idle: list[Conversation] = []
         self._one_shot = None if spec.persistent is None else not spec.persistent
-        if any("{seed}" in word for word in self._command):
+        if any("{seed}" in word for word in spec.command or ()):
             self._one_shot = True
 
-    def __call__(self, x: Floats, seed: int) -> list[float]:
-        line = " ".join([str(seed), *words_of(self._spec, x)]).encode() + b"\n"
-        deadline = time.monotonic() + self._timeout if self._timeout else None
+    def __call__(self, x: Floats, seed: int) -> Reading:
+        line = " ".join([str(seed), *words_of(self._spec, x)])
+        deadline = time.monotonic() + (self._timeout or float("inf"))
         while True:
+            talk = self._partner(seed)
             try:
-                talk = self._idle.pop()
-            except IndexError:
-                talk = _Conversation(self._command, seed)
-            try:
-                return self._ask(talk, line, deadline)
-            except _Ended:
-                if not talk.answered or talk.exit_status():
-                    raise talk.failure() from None
+                if reading := self._ask(talk, line, deadline):
+                    return reading
                 talk.program.discard()  # It left after its last answer, which is its right.
-            except TimeoutError:
-                what = f"timed out after {self._timeout:g} s{talk.last_words()}"
-                raise ProgramFailed(talk.program.explain(what)) from None
+            except ProgramFailed as failure:
+                raise ProgramFailed(talk.program.explain(str(failure))) from None
             except BaseException:
-                talk.program.kill()
+                talk.program.discard()
                 raise
 
-    def _ask(self, talk: "_Conversation", line: bytes, deadline: float | None) -> list[float]:
-        stall = None
-        if self._one_shot is None:
-            stall = min(STALL_SECONDS, (self._timeout or float("inf")) / 3)
-        closed = bool(self._one_shot)
-        talk.send(line, close=closed)
-        try:
-            numbers = talk.receive(deadline, stall)
-        except _Stalled:
-            closed = True
-            talk.send(b"", close=True)
-            numbers = talk.receive(deadline, None)
-        if self._one_shot is None:
-            self._one_shot = closed
-        if closed:
-            talk.finish()
-        else:
+    def _partner(self, seed: int) -> Conversation:
+        with contextlib.suppress(IndexError):
+            return self._idle.pop()
+        first, *rest = self._programs.workplace.command
+        fields = {"seed": seed, "folder": self._spec.folder}
+        command = [first, *(filled(IN_ARGUMENT, word, fields) for word in rest)]  # type: ignore[arg-type]
+        return Conversation(Program(self._programs), command, seed)
+
+    def _ask(self, talk: Conversation, line: str, deadline: float) -> Reading | None:
+        if talk.answered:
+            self._refuse_rivals(talk.exchange(0), 0)
+            talk.lines = []
+        talk.send(f"{line}\n".encode(), close=bool(self._one_shot))
+        echo = parse_line(line) or []
+        ran_on = self._listen(talk, echo, deadline)
+        if not (talk.ended or talk.closing):
+            talk.comes_to_rest(EXIT_SECONDS)
+        status = talk.exit_status(1.0 if talk.ended else 0)
+        if talk.answered and talk.ended and not (status or "".join(talk.lines).strip()):
+            return None
+        if status and (status < 0 or not self._spec.ignore_status):
+            hint = ". If its results are good even so, set ignore_status = true"
+            raise ProgramFailed(describe_exit(status) + _last_words(talk) + hint * (status > 0))
+        stays = status is None and not (talk.ended or talk.closing)
+        if stays:
+            self._refuse_rivals(talk.lines, 1)
+        lines, wanted = [*talk.header, *talk.lines], self._spec.outputs or ()
+        reading = by_line(lines, self._spec, echo)
+        reading.given, reading.raw = line, "\n".join(talk.lines)
+        if self._one_shot is None:  # One that left as its input ended had been waiting for more.
+            self._one_shot = not (stays or (ran_on is not None and ran_on < self._stall))
+        if stays:
+            talk.header = [each for each in lines if header_of(each, wanted)][-4:]
+            talk.answered += 1
             self._idle.append(talk)
-        return numbers
+        else:
+            talk.program.discard()
+        return reading
+
+    def _listen(self, talk: Conversation, echo: list[float], deadline: float) -> float | None:
+        """Return once the program has said all that it will say in this call.
+
+        If its input was closed after what looked like an answer, and no more came, returns for
+        how long it then ran on.
+        """
+        numbers = answer = False
+        closed_at = None
+        while not talk.ended:
+            if time.monotonic() > deadline:
+                raise ProgramFailed(f"timed out after {self._timeout:g} s{_last_words(talk)}")
+            fresh = talk.exchange(0.005 if talk.lines and not talk.closing else 0.1)
+            rows = [row for row in map(parse_line, fresh) if row is not None]
+            numbers, closed_at = numbers or bool(rows), None if fresh else closed_at
+            answer |= any(row not in (echo, echo[1:]) for row in rows)
+            if answer and talk.answered and not self._spec.read:
+                break
+            if fresh or talk.ended or not (talk.lines or self._one_shot is None):
+                continue
+            idle, waits = talk.idle_seconds(), not talk.closing and talk.wants_input()
+            stalled = idle > self._stall
+            complete = (waits or stalled) and (numbers or self._is_answer(talk.lines))
+            if talk.closing:
+                if complete and answer and idle > self._linger:
+                    self._linger = self._stall
+                    break
+            elif waits and (complete or (stalled and self._one_shot is False)):
+                if not talk.exchange(0):
+                    break
+            elif stalled and self._one_shot is None:
+                talk.send(b"", close=True)
+                closed_at = time.monotonic() if complete else None
+            elif complete and (answer or not numbers):
+                break
+        return closed_at and time.monotonic() - closed_at
+
+    def _is_answer(self, lines: list[str]) -> bool:
+        """Whether outputs by name, or a mark for a missing one, stand in for the numbers."""
+        words = "".join(lines[-1:]).replace(",", " ").split()
+        if words and self._one_shot is False and any(map(is_missing, words)):
+            return all(is_missing(word) or parse_line(word) for word in words)
+        with contextlib.suppress(ProgramFailed, OutputError):
+            return bool(by_line(lines, self._spec))
+        return False
+
+    def _refuse_rivals(self, lines: list[str], allowed: int) -> None:
+        """A second line of numbers would be taken for the next call's answer."""
+        rivals = [line for line in lines if parse_line(line) is not None][allowed:]
+        if rivals and not self._spec.read:
+            raise OutputError(
+                f"the program printed a second line of numbers for one call: {quote(rivals[0])}. "
+                "Set persistent = false to have the last one read"
+            )
 
     def close(self) -> None:
         while self._idle:
             self._idle.pop().finish()
+        self._programs.close()
 
 
-class _Conversation:
-    """The pipes of one process, written and read without ever blocking on either."""
-
-    def __init__(self, command: list[str], seed: int) -> None:
-        self.program = Program()
-        self._process = self.program.start(
-            command, {"seed": str(seed)}, subprocess.PIPE, subprocess.PIPE
-        )
-        assert self._process.stdin and self._process.stdout
-        self._input, self._output = self._process.stdin, self._process.stdout
-        os.set_blocking(self._input.fileno(), False)
-        self._unsent, self._unread, self._closing = b"", bytearray(), False
-        self._last_line = ""
-        self.answered = False
-
-    def send(self, line: bytes, close: bool) -> None:
-        if self.answered and line:
-            self._refuse_leftovers()
-        self._unsent += line
-        self._closing = close
-
-    def _refuse_leftovers(self) -> None:
-        """A second line of numbers would be taken for the next call's answer."""
-        with selectors.DefaultSelector() as selector:
-            selector.register(self._output, selectors.EVENT_READ)
-            if selector.select(0):
-                self._unread += self._output.read(2**16)
-        if self._next_numbers() is not None:
-            what = f"printed a second line of numbers for one call: {quote(self._last_line)}"
-            raise OutputError(self.program.explain(what))
-
-    def receive(self, deadline: float | None, stall: float | None) -> list[float]:
-        busy_at, spent = time.monotonic(), 0.0
-        while (numbers := self._next_numbers()) is None:
-            now = time.monotonic()
-            if deadline is not None and now > deadline:
-                raise TimeoutError
-            if stall is not None:
-                before, spent = spent, self._cpu_seconds()
-                busy_at = now if spent != before else busy_at
-                if now - busy_at > stall:
-                    raise _Stalled
-            self._exchange()
-        self.answered = True
-        return numbers
-
-    def _exchange(self) -> None:
-        try:
-            if self._unsent:
-                self._unsent = self._unsent[self._input.write(self._unsent) or 0 :]
-        except BrokenPipeError:
-            self._unsent = b""
-        if self._closing and not self._unsent:
-            self._input.close()
-        exited = self._process.poll() is not None
-        with selectors.DefaultSelector() as selector:
-            selector.register(self._output, selectors.EVENT_READ)
-            readable = selector.select(0.001 if self._unsent else 0.1)
-        if readable and (data := self._output.read(2**16)):
-            self._unread += data
-        elif readable or exited:  # A child that it left behind may hold the pipe open.
-            if not self._unread:
-                raise _Ended
-            self._unread += b"\n"
-
-    def _next_numbers(self) -> list[float] | None:
-        while (end := self._unread.find(b"\n")) >= 0:
-            line = self._unread[:end].decode(errors="replace")
-            del self._unread[: end + 1]
-            self._last_line = line if line.strip() else self._last_line
-            if (numbers := parse_line(line)) is not None:
-                return numbers
-        return None
-
-    def _cpu_seconds(self) -> float:
-        with contextlib.suppress(psutil.Error):
-            root = psutil.Process(self._process.pid)
-            return sum(sum(each.cpu_times()[:4]) for each in (root, *root.children(recursive=True)))
-        return 0.0
-
-    def exit_status(self) -> int | None:
-        with contextlib.suppress(subprocess.TimeoutExpired):
-            self._process.wait(1.0)
-        return self._process.returncode
-
-    def last_words(self) -> str:
-        return f"; its last line was {quote(self._last_line)}" if self._last_line else ""
-
-    def failure(self) -> Exception:
-        status = self.exit_status()
-        what = "closed its output" if status is None else describe_exit(status)
-        return ProgramFailed(
-            self.program.explain(f"{what} without printing a line of numbers{self.last_words()}")
-        )
-
-    def finish(self) -> None:
-        """Let it leave by itself, briefly."""
-        self._input.close()
-        self.exit_status()
-        self.program.discard()
+def _last_words(talk: Conversation) -> str:
+    last = [line for line in talk.lines if line.strip()][-1:]
+    return f"; its last line was {quote(last[0])}" if last else ""

@@ -1,26 +1,64 @@
 """Simulators written in Python: a function, a class or a factory."""
 
+import contextlib
 import difflib
 import hashlib
 import importlib
 import inspect
+import os
+import re
 import sys
 import traceback
-from collections.abc import Callable
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from oracle_workers.simulators.keywords import ByKeyword, keyword_call
-from protocol import SimulatorError, SimulatorSpec, ZoslideError
+import numpy as np
+
+from oracle_workers.simulators.calling import accepts, caller, keyword_call
+from protocol import Floats, SimulatorError, SimulatorSpec, ZoslideError
+from protocol.settings import OURS, WithArgs
 
 
-def build_python(spec: SimulatorSpec) -> Callable[..., Any]:
+class PythonModel:
+    """What it does to the process, such as changing NumPy's errors or the folder, is undone."""
+
+    def __init__(self, spec: SimulatorSpec) -> None:
+        self._environment = {name: os.environ.get(name) for name in spec.env}
+        self._errors: Any = np.geterr()
+        self._target, self._home = None, os.getcwd()
+        os.environ.update(spec.env)
+        try:
+            args = spec.python.args if isinstance(spec.python, WithArgs) else ()
+            with np.errstate():
+                self._target = _build(spec, bool(args))
+                self._errors = np.geterr()
+            self._call, self.notes = caller(self._target, spec, args)
+        except BaseException:
+            self.close()
+            raise
+
+    def __call__(self, x: Floats, seed: Any) -> Any:
+        with np.errstate(**self._errors):
+            return self._call(x, seed)
+
+    def close(self) -> None:
+        try:
+            if callable(close := getattr(self._target, "close", None)):
+                close()
+        finally:
+            for name, value in self._environment.items():
+                os.environ.pop(name, None) if value is None else os.environ.update({name: value})
+            with contextlib.suppress(OSError):
+                os.chdir(self._home)
+
+
+def _build(spec: SimulatorSpec, has_args: bool) -> Any:
     try:
-        target: Any = spec.python
+        target: Any = spec.python.func if isinstance(spec.python, WithArgs) else spec.python
         if isinstance(target, str):
             target = _load(target, Path(spec.folder))
-        factory = _accepts(target, 0) and not _accepts(target, 2)
+        factory = accepts(target, 0) and not accepts(target, 2) and not has_args
         if inspect.isclass(target) or (factory and keyword_call(target, spec) != "seed"):
             target = target()
     except ZoslideError:
@@ -29,33 +67,31 @@ def build_python(spec: SimulatorSpec) -> Callable[..., Any]:
         raise SimulatorError(
             f"the simulator could not be built:\n{traceback.format_exc()}"
         ) from None
-    seed = keyword_call(target, spec)
-    if seed is not None and (spec.kinds or not _accepts(target, 2)):
-        return ByKeyword(target, spec, seed)
-    if not _accepts(target, 2):
-        named = f" or as simulate({', '.join(spec.variables):.500}, seed)"
-        raise SimulatorError(
-            "the simulator must be callable as simulate(x, seed)"
-            f"{named * all(map(str.isidentifier, spec.variables))}: {target!r:.200}"
-        )
     return target
 
 
-def _accepts(target: Any, arguments: int) -> bool:
-    try:
-        inspect.signature(target).bind(*range(arguments))
-    except TypeError:
-        return False
-    except ValueError:  # compiled functions may have no signature
-        return arguments == 2
-    return True
+def _refuse_our_names(folder: Path) -> None:
+    """Python keeps one module of a name, and ours is loaded already."""
+    for name in OURS:
+        ours = Path(__file__).resolve().parents[2] / name / "__init__.py"
+        theirs = [folder / f"{name}.py", folder / name / "__init__.py"]
+        for path in (each for each in theirs if each.is_file() and each.resolve() != ours):
+            pattern = rf"(?m)^\s*(from {name}\b|import (.*, *)?{name}\b)".encode()
+            for source in folder.glob("*.py"):
+                if re.search(pattern, source.read_bytes()):
+                    raise SimulatorError(
+                        f"{source.name} imports {name}, which is also a package of zoslide's. "
+                        f"Rename {path.relative_to(folder)}, and its imports"
+                    )
 
 
 def _load(reference: str, folder: Path) -> Any:
     source, _, name = reference.rpartition(":")
     if source.endswith(".py"):
-        found: Any = _import_file((folder / source).resolve())
+        found: Any = _import_file((folder / Path(source).expanduser()).resolve())
     else:
+        if source.partition(".")[0] in OURS and (folder / f"{source}.py").is_file():
+            raise SimulatorError(f"zoslide has a package named {source}. Write {source}.py:{name}")
         _extend_path(folder)
         found = importlib.import_module(source)
     for part in name.split("."):
@@ -68,6 +104,7 @@ def _load(reference: str, folder: Path) -> Any:
 
 
 def _extend_path(folder: Path) -> None:
+    _refuse_our_names(folder)
     if str(folder) not in sys.path:
         sys.path.insert(0, str(folder))
 

@@ -1,0 +1,28 @@
+"""`zoslide init`: write a problem file to begin from."""
+
+import os
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from coordinator.cli.terminal import say
+from coordinator.problem.draft import draft
+from protocol import ProblemError
+
+
+def init(
+    target: Annotated[
+        list[str],
+        Argument(help="model.py:function, a URL, or a program and its arguments after --."),
+    ],
+    template: Annotated[
+        list[Path] | None, Option(help="An input file with {{name}} in it; may be repeated.")
+    ] = None,
+    out: Annotated[Path, Option(help="The file to write.")] = Path("problem.toml"),
+) -> None:
+    """Write a commented problem file for a Python function, a program or a URL."""
+    if os.path.lexists(out):
+        raise ProblemError(f"{out} exists already; name another file with --out")
+    out.write_text(draft(target, template or [], out.parent), encoding="utf-8")
+    say(f"Wrote {out}. Set its bounds and its goal, then try: zoslide check {out}")
