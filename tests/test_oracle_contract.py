@@ -17,6 +17,8 @@ MODEL = """
 import time
 import numpy as np
 
+pytestmark = pytest.mark.slow
+
 def simulate(x, seed):
     if seed == 1001:
         raise ValueError("no such luck")

@@ -27,6 +27,8 @@ from coordinator.backend import open_oracle
 from protocol import Execution, SimulatorSpec, codec
 from protocol.messages import encode_batch
 
+pytestmark = pytest.mark.slow
+
 POINT = {"points": [[1, 2]], "seeds": [3]}
 MSGPACK = {"Content-Type": codec.MEDIA_TYPE}
 

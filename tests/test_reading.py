@@ -198,12 +198,16 @@ def test_what_a_simulator_does_to_its_process_harms_no_run(tmp_path, monkeypatch
 
 
 def test_a_call_far_slower_than_the_others_is_reported(monkeypatch, recwarn):
+    def reported():
+        return any("No call has finished" in str(w.message) for w in recwarn)
+
     def simulate(x, seed):
         calls.append(seed)
-        if len(calls) == 30:
-            wait_until(lambda: any("No call has finished" in str(w.message) for w in recwarn), 20)
+        if len(calls) == 100:  # Past the first round, so that some calls have been timed.
+            wait_until(reported, 20)
         return bowl(x, seed)
 
     monkeypatch.setattr(watch, "LEAST_WAIT", 0.3)
+    monkeypatch.setattr(watch, "SLOWER", 1)  # One pause of a busy machine must not set the wait.
     calls = []
-    assert minimize(simulate, **BOWL, workers=0, retries=0).failed_calls == 0
+    assert minimize(simulate, **BOWL, workers=0, retries=0).failed_calls == 0 and reported()

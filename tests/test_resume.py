@@ -26,6 +26,7 @@ def stored_calls(folder):
     return {f"{seed} {x}" for seed, x in zip(calls["seed"], calls["x"].tolist(), strict=True)}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("number", "status", "workers"),
     [(signal.SIGINT, 130, 0), (signal.SIGTERM, 143, 0), (signal.SIGKILL, -9, 1)],
@@ -48,6 +49,7 @@ def test_a_stopped_coordinator_leaves_no_process_and_resumes(
     assert len(logged_calls(tmp_path)) - before <= CALLS - len(kept)
 
 
+@pytest.mark.slow
 def test_an_ordinary_run_is_quiet_and_leaves_no_process(tmp_path, clean):
     with start(tmp_path, "run", write_problem(tmp_path), "--json", cwd=tmp_path) as run:
         assert run.child.wait(120) == 0 and not run.family()
@@ -58,6 +60,7 @@ def test_an_ordinary_run_is_quiet_and_leaves_no_process(tmp_path, clean):
     assert bits(json.loads("{" + printed)) == clean
 
 
+@pytest.mark.slow
 def test_a_killed_oracle_server_is_waited_for(tmp_path, clean):
     file = write_problem(tmp_path, slow=0.01)
     with (

@@ -7,6 +7,8 @@ import httpx
 import pytest
 from helpers import bits, logged_calls, start, wait_until, write_problem
 
+pytestmark = pytest.mark.slow
+
 
 @contextlib.contextmanager
 def service(folder, *flags):

@@ -36,10 +36,12 @@ def local(file):
     return same(result)
 
 
+@pytest.mark.slow
 def test_on_ray(file, local):
     assert same(run(file, workers=2)) == local
 
 
+@pytest.mark.slow
 def test_through_the_oracle_which_keeps_others_to_the_grid_and_the_rules(file, local):
     with serve_oracle(file) as server:
         assert same(run(file, oracle=server.url)) == local
@@ -94,6 +96,7 @@ def test_the_command_line_prints_checks_and_exports(file, local, tmp_path):
     assert not found["failures"] and found["outputs"][1]["name"] == "late"
 
 
+@pytest.mark.slow
 def test_the_service_moves_a_limit_but_takes_no_expression(file, local):
     with service(file.parent) as (client, _):
         assert same(reach(client, submit(client), "finished")["result"]) == local
@@ -112,7 +115,7 @@ def test_a_journal_of_format_2_opens(file, tmp_path):
     assert load_calls(tmp_path / "run")["outputs"].tolist() == ["cost", "wait", "idle"]
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_staffing_example_agrees_with_enumeration(tmp_path):
     script = [sys.executable, ROOT / "examples/staffing_enumeration.py"]
     with subprocess.Popen(script, stdout=subprocess.PIPE, text=True) as enumeration:

@@ -131,6 +131,7 @@ def _bind(host: str, port: int) -> socket.socket:
     listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
     try:
         listener.bind((host, port))
+        listener.listen()  # From here a client waits its turn, so "ready" is never said too soon.
     except (OSError, OverflowError) as error:
         listener.close()
         raise ProblemError(f"cannot listen on {host}:{port}: {error}") from None
