@@ -13,11 +13,11 @@ from coordinator import SimulatorError, minimize
 from coordinator.backend import open_oracle
 from protocol import Execution, SimulatorSpec
 
+pytestmark = pytest.mark.slow
+
 MODEL = """
 import time
 import numpy as np
-
-pytestmark = pytest.mark.slow
 
 def simulate(x, seed):
     if seed == 1001:
