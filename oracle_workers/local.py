@@ -2,12 +2,13 @@
 
 import contextlib
 import itertools
+import queue
 import signal
 import threading
 import time
 import warnings
 from collections.abc import Generator, Iterator
-from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
@@ -39,6 +40,8 @@ class LocalOracle(Oracle):
     def __init__(self, spec: SimulatorSpec, execution: Execution, shared: bool = False) -> None:
         """`shared` is for a server, whose rounds take turns on the pool even with one slot."""
         self._slots = execution.threads * len(spec.umbridge or "1")
+        # A thread finds its next call waiting, unless concurrent rounds must take turns.
+        self._depth = self._slots * (1 if shared else 2)
         self._outputs, self._retries = spec.outputs, execution.retries
         self._thread = threading.local()
         self._pool = None
@@ -67,7 +70,7 @@ class LocalOracle(Oracle):
         pieces = itertools.takewhile(
             lambda _: not cancel.is_set(), self._pieces(batch, batch.select(calls))
         )
-        return self._threaded(pieces, self._pool) if self._pool else self._inline(pieces)
+        return self._threaded(pieces, self._pool, cancel) if self._pool else self._inline(pieces)
 
     def _pieces(self, batch: QueryBatch, calls: Ints) -> Iterator[Piece]:
         if self._runner.vectorized:
@@ -89,22 +92,23 @@ class LocalOracle(Oracle):
             yield done.answers(retries)
 
     def _threaded(
-        self, pieces: Iterator[Piece], pool: ThreadPoolExecutor
+        self, pieces: Iterator[Piece], pool: ThreadPoolExecutor, cancel: threading.Event
     ) -> Generator[Answers, None, None]:
         def work(piece: Piece) -> Answers:
             done = Collector()
-            return done.answers(self._settle(piece, done))
+            return done.answers(0 if cancel.is_set() else self._settle(piece, done))
 
-        # No more than a pool's worth is queued at once, so concurrent rounds take turns.
         running: set[Future[Answers]] = set()
+        finished: queue.SimpleQueue[Future[Answers]] = queue.SimpleQueue()
         try:
             while True:
-                room = self._slots - len(running)
-                running |= {pool.submit(work, piece) for piece in itertools.islice(pieces, room)}
+                for piece in itertools.islice(pieces, self._depth - len(running)):
+                    running.add(future := pool.submit(work, piece))
+                    future.add_done_callback(finished.put)
                 if not running:
                     return
-                finished, running = wait(running, return_when=FIRST_COMPLETED)
-                yield from (future.result() for future in finished)
+                running.remove(future := finished.get())
+                yield future.result()
         finally:
             for future in running:
                 future.cancel()

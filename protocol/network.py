@@ -58,12 +58,20 @@ def with_path(url: str, path: str) -> str:
     return f"{base.rstrip('/')}{path}{mark}{query}"
 
 
-def proxy_hint(url: str) -> str:
-    """A sentence for an error, if the environment sends this URL through a proxy."""
+def proxy_of(url: str) -> tuple[str, str] | None:
+    """The variable that sends this URL through a proxy, and that proxy."""
     from urllib.request import getproxies, proxy_bypass
 
-    proxies, host = getproxies(), urlsplit(url).hostname or ""
-    kind = next((each for each in (urlsplit(url).scheme, "all") if each in proxies), None)
-    if kind is None or is_loopback_url(url) or proxy_bypass(host):
+    proxies, parts = getproxies(), urlsplit(url)
+    kind = next((each for each in (parts.scheme, "all") if each in proxies), None)
+    if kind is None or is_loopback_url(url) or proxy_bypass(parts.netloc.rpartition("@")[2]):
+        return None
+    return f"{kind.upper()}_PROXY", proxies[kind]
+
+
+def proxy_hint(url: str) -> str:
+    """A sentence for an error, if the environment sends this URL through a proxy."""
+    if not (found := proxy_of(url)):
         return ""
-    return f" {kind.upper()}_PROXY sends it through a proxy; add {host} to NO_PROXY to go direct."
+    host = urlsplit(url).hostname
+    return f" {found[0]} sends it through a proxy; add {host} to NO_PROXY to go direct."

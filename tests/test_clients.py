@@ -7,8 +7,10 @@ import select
 import socket
 import socketserver
 import threading
+import time
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
+import numpy as np
 import pytest
 from helpers import (
     BOWL,
@@ -24,7 +26,7 @@ from helpers import (
 
 from coordinator import OracleError, SimulatorError, ZoslideError, minimize
 from coordinator.backend import open_oracle
-from protocol import Execution, SimulatorSpec
+from protocol import Execution, QueryBatch, SimulatorSpec
 
 
 @contextlib.contextmanager
@@ -54,6 +56,61 @@ def test_a_query_is_kept_and_a_redirect_followed_with_the_token_at_its_origin_al
         result = minimize(f"{near}/?code=abc", [0], [(0, 0)], objective="cost", budget=10)
     assert result.fun == 100 and result.tracked["load"]["mean"] == 7
     assert [token for _, token in seen] == ["Bearer secret", "Bearer secret", None]
+
+
+def umbridge_stand_in(evaluate):
+    class Handler(BaseHTTPRequestHandler):
+        def do_POST(self):
+            sent = json.loads(self.rfile.read(int(self.headers["Content-Length"] or 0)) or "{}")
+            moved = "input" in sent and "/moved" not in self.path
+            value = evaluate(self, sent["config"]["seed"]) if "/moved" in self.path else 0
+            body = json.dumps({"models": ["m"], "inputSizes": [1], "output": [[value]]}).encode()
+            self.send_response(307 if moved else 200)
+            self.send_header("Location", self.path.replace("/Evaluate", "/moved"))
+            self.send_header("Content-Length", len(body))
+            self.end_headers()
+            self.wfile.write(body)
+
+        do_GET = do_POST
+
+    return serving(Handler)
+
+
+def ask_umbridge(url, calls, **execution):
+    spec = SimulatorSpec(umbridge=(url,), variables=("a",))
+    with open_oracle(spec, Execution(retries=0, **execution)) as oracle:
+        return collect(oracle.evaluate(QueryBatch.at(np.zeros((1, 1)), np.arange(calls))))
+
+
+def test_umbridge_keeps_its_query_and_password_through_a_proxy_and_a_redirect(monkeypatch):
+    def evaluate(request, seed):
+        seen.append((request.path, request.headers["Authorization"]))
+        return 7
+
+    for name in ("http_proxy", "NO_PROXY", "no_proxy"):
+        monkeypatch.delenv(name, raising=False)
+    seen = []
+    with umbridge_stand_in(evaluate) as url:
+        assert ask_umbridge(url.replace("//", "//me:a%40b@") + "/?code=abc", 1) == ({0: [7]}, {})
+        monkeypatch.setenv("HTTP_PROXY", url)
+        assert ask_umbridge("http://model.invalid", 1) == ({0: [7]}, {})
+    assert seen == [("/moved?code=abc", "Basic bWU6YUBi"), ("http://model.invalid/moved", None)]
+    with pytest.raises(SimulatorError, match=r"HTTP_PROXY.*add model\.invalid to NO_PROXY"):
+        ask_umbridge("http://model.invalid", 1, patience=0.1)
+
+
+@pytest.mark.parametrize("one_by_one", [True, False])
+def test_a_slow_umbridge_call_is_blamed_though_it_was_not_sent_first(one_by_one):
+    def evaluate(_, seed):
+        time.sleep(0.1 * (seed != 2))
+        with server:
+            time.sleep(1.5 * (seed == 2))
+        return seed
+
+    server = threading.Lock() if one_by_one else contextlib.nullcontext()
+    with umbridge_stand_in(evaluate) as url:
+        values, failures = ask_umbridge(url, 3, threads=3, timeout=0.7)
+    assert values == {0: [0], 1: [1]} and "timed out after 0.7 s" in failures[2]
 
 
 def test_a_proxy_that_cannot_be_used_is_named(monkeypatch):

@@ -9,6 +9,8 @@ from protocol import OracleError
 
 RETRY_SECONDS = 0.5
 """Between tries at a server that is down."""
+TOGETHER_SECONDS = 0.5
+"""Requests that are sent this close together may join a server's queue in either order."""
 
 
 @dataclass(eq=False)
@@ -22,8 +24,15 @@ class Server:
 @dataclass(eq=False)
 class Turn:
     server: Server
+    sent: float
     began: float
-    """When it was sent, or when the last request ahead of it ended."""
+    """When it was sent, or when the last request that may have been ahead of it ended."""
+    ended: float | None = None
+    overtaken: bool = False
+    """A later request has been answered, so it neither waits in a queue nor holds one up."""
+
+    def may_wait_for(self, other: "Turn") -> bool:
+        return other is not self and other.sent < self.sent + TOGETHER_SECONDS
 
 
 class Servers:
@@ -50,7 +59,7 @@ class Servers:
                 if free:
                     server = min(free, key=lambda each: len(each.turns))
                     server.retry_at = server.retry_at and now + RETRY_SECONDS
-                    server.turns.append(turn := Turn(server, now))
+                    server.turns.append(turn := Turn(server, now, now))
                     return turn
                 self._changed.wait(RETRY_SECONDS / 5)
         raise OracleError("the run has ended")
@@ -59,10 +68,13 @@ class Servers:
         """`fault` says why the server is down, if it is."""
         with self._changed:
             now, server = time.monotonic(), turn.server
-            place = server.turns.index(turn)
-            for later in server.turns[place + 1 :]:
-                later.began = now
-            del server.turns[place]
+            server.turns.remove(turn)
+            turn.ended = now
+            for other in server.turns:
+                if other.may_wait_for(turn):
+                    other.began = now
+                else:
+                    other.overtaken = True
             server.retry_at, self._fault = (
                 now + RETRY_SECONDS if fault else 0.0,
                 fault or self._fault,
@@ -71,7 +83,13 @@ class Servers:
             self._dark_since = (self._dark_since or now) if dark else None
             self._changed.notify()
 
-    def is_late(self, turn: Turn, timeout: float) -> bool:
-        """A request that waits behind another is not to blame for that."""
+    def is_late(self, turn: Turn, timeout: float, patience: float) -> bool:
+        """A request that waits behind another is not to blame for that.
+
+        Which of several holds a server up shows only when it ends, so they get `patience` too.
+        """
         with self._changed:
-            return turn.server.turns[:1] == [turn] and time.monotonic() - turn.began > timeout
+            in_doubt = not (turn.ended or turn.overtaken) and any(
+                turn.may_wait_for(other) and not other.overtaken for other in turn.server.turns
+            )
+            return (turn.ended or time.monotonic()) - turn.began > timeout + patience * in_doubt

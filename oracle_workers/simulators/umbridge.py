@@ -1,24 +1,27 @@
 """A model behind one or more UM-Bridge 1.0 servers."""
 
 import contextlib
+import itertools
 import json
 import queue
 import re
 import threading
 from typing import Any
 
-import httpx
-import numpy as np
+import urllib3
 
+from oracle_workers.simulators.connections import connections_to, never_arrived
 from oracle_workers.simulators.numbers import quote
 from oracle_workers.simulators.servers import Servers, Turn
 from protocol import Execution, Floats, OracleError, OutputError, SimulatorError, SimulatorSpec
-from protocol.network import FIRST_CONTACT_SECONDS, is_loopback_url, proxy_hint, with_path
+from protocol.network import FIRST_CONTACT_SECONDS, proxy_hint, with_path
 from protocol.outputs import Reading, read_outputs
 
 _PYTHON_SPELLING = re.compile(r'("(?:[^"\\]|\\.)*")|\b(nan|inf)\b')
 MOST_DROPS = 3
 """A call whose server dies this many times is taken to be what kills it."""
+
+Reply = urllib3.BaseHTTPResponse | Exception
 
 
 class ModelFailed(Exception):
@@ -32,12 +35,14 @@ class UMBridgeModel:
         assert spec.umbridge
         self._spec, self._execution = spec, execution
         self._servers = Servers(list(spec.umbridge), execution.threads)
-        self._direct, self._tls = (
-            all(map(is_loopback_url, spec.umbridge)),
-            httpx.create_ssl_context(),
-        )
-        # One pool for a hundred connections spends its time searching them, so each has its own.
-        self._clients: queue.SimpleQueue[httpx.Client] = queue.SimpleQueue()
+        # A server may take all of its places in turn.
+        limit = execution.timeout and execution.threads * (execution.timeout + execution.patience)
+        self._pools: dict[str, urllib3.PoolManager] = {}
+        for url in spec.umbridge:
+            try:
+                self._pools[url] = connections_to(url, execution.threads, limit)
+            except (urllib3.exceptions.HTTPError, ValueError) as error:
+                raise SimulatorError(f"{_bare(url)}: {error}.{proxy_hint(url)}") from None
         patience = min(execution.patience, FIRST_CONTACT_SECONDS)
         try:
             models = self._request("Info", None, patience)[0]["models"]
@@ -50,84 +55,79 @@ class UMBridgeModel:
         except (ModelFailed, OracleError, KeyError, TypeError) as error:
             self.close()
             raise SimulatorError(f"the UM-Bridge model cannot be used: {error}") from None
-        self._cuts = np.cumsum(sizes)[:-1]
+        self._inputs = list(itertools.pairwise([0, *itertools.accumulate(sizes)]))
 
-    def _body(self, seed: int) -> dict[str, Any]:
-        return {"name": self._name, "config": {**(self._spec.config or {}), "seed": seed}}
+    def _body(self, seed: int, **more: Any) -> str:
+        config = {**(self._spec.config or {}), "seed": seed}
+        return json.dumps({"name": self._name, "config": config, **more})
 
     def __call__(self, x: Floats, seed: int) -> Reading:
-        body = {**self._body(seed), "input": [part.tolist() for part in np.split(x, self._cuts)]}
+        body = self._body(seed, input=[x[first:end].tolist() for first, end in self._inputs])
         answer, text = self._request("Evaluate", body, self._execution.patience)
         try:
             reading = read_outputs([value for row in answer["output"] for value in row], self._spec)
         except (KeyError, TypeError, ValueError) as error:
             raise OutputError(f"the model answered {quote(text)}: {error}") from None
-        reading.given, reading.raw = json.dumps(body), text
+        reading.given, reading.raw = body, text
         return reading
 
-    def _request(self, route: str, body: Any, patience: float) -> tuple[dict[str, Any], str]:
+    def _request(self, route: str, body: str | None, patience: float) -> tuple[dict[str, Any], str]:
         """A server that is down costs a call none of its attempts."""
-        drops = 0
-        while not isinstance(
-            reply := self._await(self._servers.take(patience), route, body), httpx.Response
-        ):
-            drops += not isinstance(
-                reply, httpx.ConnectError | httpx.ConnectTimeout | httpx.HTTPStatusError
-            )
+        drops, turn = 0, self._servers.take(patience)
+        while isinstance(reply := self._await(turn, route, body), Exception):
+            drops += not never_arrived(reply)
             if drops == MOST_DROPS:
                 raise ModelFailed(f"its server went away in {drops} attempts: {reply!r}")
+            turn = self._servers.take(patience)
+        text = reply.data.decode(errors="replace")
         # The Python server prints nan and inf bare, which no JSON parser takes.
-        text = _PYTHON_SPELLING.sub(
-            lambda m: m[1] or {"nan": "NaN", "inf": "Infinity"}[m[2]], reply.text
+        spelt = _PYTHON_SPELLING.sub(
+            lambda m: m[1] or {"nan": "NaN", "inf": "Infinity"}[m[2]], text
         )
         with contextlib.suppress(ValueError):
-            if (
-                isinstance(answer := json.loads(text), dict)
-                and "error" not in answer
-                and reply.is_success
-            ):
-                return answer, reply.text
-        place = reply.url.copy_with(query=None)
-        raise ModelFailed(f"{place} answered {reply.status_code}: {quote(reply.text)}")
+            answer = json.loads(spelt)
+            if isinstance(answer, dict) and "error" not in answer and reply.status < 300:
+                return answer, text
+        raise ModelFailed(
+            f"{_bare(turn.server.url)}/{route} answered {reply.status}: {quote(text)}"
+        )
 
-    def _await(self, turn: Turn, route: str, body: Any) -> httpx.Response | Exception:
+    def _await(self, turn: Turn, route: str, body: str | None) -> Reply:
         """A call that times out keeps its place until the server is done with it."""
         if not (timeout := self._execution.timeout):
             return self._send(turn, route, body)
-        inbox: queue.SimpleQueue[httpx.Response | Exception] = queue.SimpleQueue()
+        inbox: queue.SimpleQueue[Reply] = queue.SimpleQueue()
         threading.Thread(
             target=lambda: inbox.put(self._send(turn, route, body)), daemon=True
         ).start()
-        while not self._servers.is_late(turn, timeout):
+        reply = None
+        while reply is None:
             with contextlib.suppress(queue.Empty):
-                return inbox.get(timeout=min(timeout / 10, 0.2))
-        raise ModelFailed(f"the call timed out after {timeout:g} s")
+                reply = inbox.get(timeout=min(timeout / 10, 0.2))
+            if self._servers.is_late(turn, timeout, self._execution.patience):
+                raise ModelFailed(f"the call timed out after {timeout:g} s")
+        return reply
 
-    def _send(self, turn: Turn, route: str, body: Any) -> httpx.Response | Exception:
-        url, fault = with_path(turn.server.url, f"/{route}"), None
+    def _send(self, turn: Turn, route: str, body: str | None) -> Reply:
+        url, fault = turn.server.url, None
         try:
-            client = self._client()
-            try:
-                reply = client.request("POST" if body else "GET", url, json=body)
-            finally:
-                self._clients.put(client)
-            return reply.raise_for_status() if reply.status_code in (502, 503) else reply
-        except (httpx.HTTPError, httpx.InvalidURL, ImportError, ValueError, RuntimeError) as error:
-            fault = f"{url.partition('?')[0]}: {error!r}{proxy_hint(url)}"
-            return error if isinstance(error, httpx.HTTPError) else httpx.ConnectError(fault)
+            verb, place = "POST" if body else "GET", with_path(url, f"/{route}")
+            reply = self._pools[url].urlopen(verb, place, body=body and body.encode())
+            if reply.status in (502, 503):
+                raise ConnectionError(f"it answered {reply.status}")
+            return reply
+        except (urllib3.exceptions.HTTPError, OSError, ValueError) as error:
+            fault = f"{_bare(url)}: {getattr(error, 'reason', None) or error}{proxy_hint(url)}"
+            return error
         finally:
             self._servers.end(turn, fault)
 
-    def _client(self) -> httpx.Client:
-        with contextlib.suppress(queue.Empty):
-            return self._clients.get_nowait()
-        limit = self._execution.timeout and self._execution.timeout + self._execution.patience
-        timeout = httpx.Timeout(limit, connect=10)
-        return httpx.Client(
-            timeout=timeout, verify=self._tls, trust_env=not self._direct, follow_redirects=True
-        )
-
     def close(self) -> None:
         self._servers.closed = True
-        while not self._clients.empty():
-            self._clients.get().close()
+        for pool in self._pools.values():
+            pool.clear()
+
+
+def _bare(url: str) -> str:
+    """Without its password and query, which may be secrets."""
+    return re.sub(r"(?<=//)[^/]*@|/*[?#].*|/+$", "", url)
