@@ -1,9 +1,12 @@
+import tempfile
+
 import pytest
 from helpers import bits, write_problem
 from hypothesis import settings
 
 from coordinator.problem.file import load_problem
 from coordinator.run.session import solve
+from oracle_workers.simulators import line_command
 from protocol import Execution
 
 settings.register_profile("quick", derandomize=True, max_examples=100, deadline=None, database=None)
@@ -32,3 +35,11 @@ def clean(tmp_path_factory):
     """The bits of an undisturbed run of `write_problem`."""
     problem, _ = load_problem(write_problem(tmp_path_factory.mktemp("clean")))
     return bits(solve(problem, Execution(workers=0)))
+
+
+@pytest.fixture
+def scratch(tmp_path, monkeypatch):
+    (tmp_path / "scratch").mkdir()
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "scratch"))
+    monkeypatch.setattr(line_command, "STALL_SECONDS", 0.5)
+    return tmp_path / "scratch"

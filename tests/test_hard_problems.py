@@ -1,5 +1,7 @@
 """The default method where real simulators are hard: cliffs, blow-ups, plateaus and few calls."""
 
+import itertools
+
 import numpy as np
 import pytest
 from helpers import BOWL, bowl
@@ -106,6 +108,19 @@ def test_a_start_just_inside_the_failing_region_is_left():
 def test_a_given_failure_rate_still_stops_the_run():
     with pytest.raises(SimulatorError, match=r"past max_failure_rate = 0\.02"):
         solve(cliff, x0=[-3, 1], budget=2000, max_failure_rate=0.02)
+
+
+@pytest.mark.parametrize("first", [35, 46, 54, 66])
+def test_an_outage_is_not_taken_for_a_region_that_fails(first):
+    def simulate(x, seed):
+        if first <= next(calls) < first + 30:
+            raise RuntimeError("the licence server is down")
+        return bowl(x, seed)
+
+    calls = itertools.count()
+    result = minimize(simulate, **BOWL, workers=0, retries=0)
+    assert result.x == pytest.approx([1.5, 0.5], abs=0.05) and result.failed_calls == 30
+    assert not any("part of the space" in each for each in result.warnings)
 
 
 def test_calls_that_fail_anywhere_do_not_steer_the_run():

@@ -40,7 +40,7 @@ def page(browser):
     page.close()
 
 
-def test_start_a_run_see_it_advance_and_read_the_answer(page, tmp_path):
+def test_start_a_run_see_it_advance_and_read_the_answer(page, tmp_path, clean):
     write_problem(tmp_path, slow=0.05, text=PROBLEM.replace("\na =", f"\n{json.dumps(HOSTILE)} ="))
     with start(
         tmp_path, "serve", tmp_path, "--port=0", "--workers=0", env={"ZOSLIDE_TOKEN": "secret"}
@@ -59,7 +59,7 @@ def test_start_a_run_see_it_advance_and_read_the_answer(page, tmp_path):
         page.get_by_role("button", name="Resume").click()
         expect(page.locator("#verdict")).to_contain_text("The answer")
         cells = page.locator("#variables td").all_inner_texts()
-        assert cells[0] == HOSTILE and float(cells[1]) == pytest.approx(1.5, abs=0.2)
+        assert cells[0] == HOSTILE and float(cells[1]) == pytest.approx(clean["x"][0], abs=0.05)
         assert page.locator("svg.chart").count() == 5
         with page.expect_download() as download:
             page.get_by_role("button", name="Report").click()

@@ -3,7 +3,6 @@
 import contextlib
 import math
 import re
-import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -14,26 +13,19 @@ from hypothesis import strategies as st
 
 from coordinator import SimulatorError
 from coordinator.backend import open_oracle
-from oracle_workers.simulators import dakota, line_command
+from oracle_workers.simulators import dakota
 from oracle_workers.simulators.numbers import parse_line
 from oracle_workers.simulators.printed import by_line
 from oracle_workers.simulators.program import ProgramFailed
 from protocol import Execution, QueryBatch, SimulatorSpec
 
+pytestmark = pytest.mark.usefixtures("scratch")
 POINTS = np.array([[0.1, 2.0], [1 / 3, -4e-9], [5.0, 6.0]])
 BATCH = QueryBatch.at(POINTS, np.array([7, 8, 2**31 - 1]))
 ECHO = {
     i: [float(seed), *point]
     for i, (seed, point) in enumerate(zip(BATCH.seeds, POINTS.tolist(), strict=True))
 }
-
-
-@pytest.fixture(autouse=True)
-def scratch(tmp_path, monkeypatch):
-    (tmp_path / "scratch").mkdir()
-    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "scratch"))
-    monkeypatch.setattr(line_command, "STALL_SECONDS", 0.5)
-    return tmp_path / "scratch"
 
 
 def ask(folder, source, *words, timeout=None, **fields):

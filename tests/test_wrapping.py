@@ -5,7 +5,6 @@ import os
 import signal
 import subprocess
 import sys
-import tempfile
 import tomllib
 
 import pytest
@@ -24,18 +23,10 @@ from helpers import (
 from coordinator import JournalError, ProblemError, SimulatorError, load_calls, minimize, resume
 from coordinator.problem.file import load_problem
 from coordinator.run.session import solve
-from oracle_workers.simulators import line_command
 
+pytestmark = pytest.mark.usefixtures("scratch")
 GOAL = 'objective.minimize = "cost"\nconstraints.load = { max = 9 }'
 A = "a = { lower = 0.1, upper = 0.1 }"
-
-
-@pytest.fixture(autouse=True)
-def scratch(tmp_path, monkeypatch):
-    (tmp_path / "scratch").mkdir()
-    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "scratch"))
-    monkeypatch.setattr(line_command, "STALL_SECONDS", 0.5)
-    return tmp_path / "scratch"
 
 
 def problem(folder, script, keys="", goal=GOAL, variables=A, words=()):

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from coordinator.geometry.admission import admitted
-from coordinator.methods.adaptive import settings, settling
+from coordinator.methods.adaptive import outages, settings, settling
 from coordinator.methods.adaptive.acceptance import Ledger, Verdict
 from coordinator.methods.adaptive.composites import Composites
 from coordinator.methods.adaptive.evidence import ANCHOR, CENTER
@@ -35,7 +35,7 @@ class Search:
         on_grid = region.lattice and region.lattice.discrete[self._free].any()
         self._grid = GridStep(region, task.rng) if on_grid else None
         self.turns = self.idle_rounds = 0
-        self._steered = False
+        self._steered = self._down = False
 
     @cached_property
     def _aims(self) -> Aims:
@@ -57,9 +57,15 @@ class Search:
         return draw_round(self.task, self._proposal, anchor, self._trust, self._emphasis, calls)
 
     def learn(self, batch: QueryBatch, values: Floats, allowance: Allowance, last: bool) -> None:
-        if not np.isnan(values).all():
+        failed = np.isnan(values[:, 0])
+        lost = outages.lost_calls(batch, failed, bool(self.plan), self._down)
+        self._down = bool(lost[-1] and failed[-1])
+        if not lost.all():
+            if lost.any():
+                batch, values = outages.without(batch, lost), values[~lost]
+                self._emphasis = replace(self._emphasis, repeat=False)
             self.plan = self._step(self._observe(batch, values), allowance, last)
-        elif self.plan:  # An outage? Try the point that worked.
+        elif self.plan:  # Try the point that worked.
             self._proposal = self.ledger.point
             self.plan = replace(self.plan, z=0 * self.plan.z, used=0.0)
             self._emphasis = replace(self._emphasis, level_share=1.0, scatter=False)

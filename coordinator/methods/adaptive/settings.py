@@ -34,6 +34,8 @@ NEAR, FAR = 2.0, 10.0
 """Noise is judged from the calls within the first distance. Past the second, none is read."""
 FAILURE_LIMIT = 0.1
 """The chance of failure that marks the edge of a failing region. Less would take many calls."""
+OUTAGE = 0.01
+"""Failures in a row that are less likely than this are an outage. A wrong guess costs little."""
 
 STABILIZER = 3.0
 """A slope as large as its error moves 1 / this. The same error acts for several rounds."""
