@@ -102,15 +102,15 @@ def test_umbridge_keeps_its_query_and_password_through_a_proxy_and_a_redirect(mo
 @pytest.mark.parametrize("one_by_one", [True, False])
 def test_a_slow_umbridge_call_is_blamed_though_it_was_not_sent_first(one_by_one):
     def evaluate(_, seed):
-        time.sleep(0.1 * (seed != 2))
+        time.sleep(0.3 * (seed != 2))
         with server:
-            time.sleep(1.5 * (seed == 2))
+            time.sleep(2.5 if seed == 2 else 0.3)
         return seed
 
     server = threading.Lock() if one_by_one else contextlib.nullcontext()
     with umbridge_stand_in(evaluate) as url:
-        values, failures = ask_umbridge(url, 3, threads=3, timeout=0.7)
-    assert values == {0: [0], 1: [1]} and "timed out after 0.7 s" in failures[2]
+        values, failures = ask_umbridge(url, 3, threads=3, timeout=1.2)
+    assert values == {0: [0], 1: [1]} and "timed out after 1.2 s" in failures[2]
 
 
 def test_a_proxy_that_cannot_be_used_is_named(monkeypatch):

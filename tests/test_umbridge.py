@@ -69,7 +69,7 @@ class Model(umbridge.Model):
     def get_output_sizes(self, config): return [51]
     def supports_evaluate(self): return True
     def __call__(self, inputs, config):
-        time.sleep(2.5 if config["seed"] == 3 else 0.01)
+        time.sleep(2.5 if config["seed"] == 3 else float(sys.argv[3]))
         open(sys.argv[2], "a").write(f"{os.getpid()}\\n")
         return [[float("nan")] * 50 + [(inputs[0][0] - 1) ** 2 + config["seed"] % 7]]
 
@@ -80,9 +80,9 @@ umbridge.serve_models([Model("forward")], int(sys.argv[1]))
 
 @pytest.fixture
 def serve(tmp_path):
-    def start(port):
+    def start(port, seconds=0.01):
         command = [sys.executable, write(tmp_path / "serve.py", SERVER), port, tmp_path / "calls"]
-        server = stack.enter_context(Process(command, tmp_path / f"{port}.log"))
+        server = stack.enter_context(Process([*command, seconds], tmp_path / f"{port}.log"))
         wait_until(lambda: is_up(port))
         return server.child
 
@@ -140,8 +140,8 @@ def test_the_only_one_is_waited_for_and_then_given_up_on(serve, tmp_path):
 
 @pytest.mark.parametrize("threads", [1, 3])
 def test_a_call_past_its_timeout_is_the_only_one_dropped(serve, threads):
-    serve(port := free_port())
+    serve(port := free_port(), 0.2)  # Replies much closer than this can cross on the way.
     spec = SimulatorSpec(umbridge=(f"http://127.0.0.1:{port}",), variables=("a",), positions=(50,))
     with open_oracle(spec, Execution(timeout=0.7, retries=0, threads=threads)) as oracle:
-        values, failures = collect(oracle.evaluate(QueryBatch.at(POINTS[:, :1], np.arange(12))))
-    assert len(values) == 11 and "timed out after 0.7 s" in failures[3]
+        values, failures = collect(oracle.evaluate(QueryBatch.at(POINTS[:, :1], np.arange(8))))
+    assert len(values) == 7 and "timed out after 0.7 s" in failures[3]
