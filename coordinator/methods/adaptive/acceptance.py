@@ -8,7 +8,6 @@ import numpy as np
 from coordinator.methods.adaptive import settings
 from coordinator.methods.adaptive.evidence import ratio
 from coordinator.methods.adaptive.inner_loop import Plan
-from coordinator.methods.adaptive.model import Model
 from coordinator.methods.adaptive.regression import BEND, SLOPE, WHITE
 from protocol import Floats
 
@@ -93,8 +92,9 @@ class Ledger:
     def recent(self) -> list[Entry]:
         return self.entries[-max(1, int(settings.LATELY * (len(self.entries) + 1))) :]
 
-    def answer(self, proposal: Floats, model: Model, tried: bool) -> Floats:
+    def answer(self, proposal: Floats, plan: Plan, tried: bool) -> Floats:
         """The untried proposal, if the last were good. Beside a cliff, the last likely to pass."""
+        model = plan.model
         # Until a test first failed it seemed constant, and so vouched for every point.
         if model.binary[1:-1].sum() > self._indicators:
             self._indicators, self._sure = model.binary[1:-1].sum(), self._origin
@@ -103,6 +103,13 @@ class Ledger:
             self._sure = self.point
         if not model.live[1:].any():
             return proposal if tried or all(each.accepted for each in self.recent) else self.point
+        doubt = model.level_errors + np.sqrt(plan.z**2 @ model.slope_errors**2)
+        if (
+            not model.live[-1]
+            and plan.used < settings.PROBE
+            and all(doubt[model.live] < settings.SMALL)
+        ):
+            return proposal  # Chances that are known so well form a slope, and no cliff.
         return self.point if likely or self._sure is None else self._sure
 
     def _loss(self, levels: Floats, change: Floats) -> float:

@@ -47,7 +47,9 @@ def emphasise(last: Emphasis, plan: Plan, unseen: np.ndarray, repeatable: bool |
     proven = last.seed_proven or bool(last.repeat and repeatable and (noisy & ~model.binary).any())
     doubted = repeatable is None or bool(repeatable and noisy.any() and not proven)
     repeat = doubted and turn.bit_count() == 1
-    need, share = np.where(unseen, np.inf, need), max(share, most * borne)
+    # A star's 0/1 samples share a seed, so they say far less of a level than the model counts.
+    binds = (model.live & (abs(model.levels) < settings.SURE))[1:-1].any()
+    need, share = np.where(unseen, np.inf, need), max(share, most * borne, most * binds)
     return Emphasis(need, float(share), model.live.any(), split, turn, repeat, proven, plan.rivals)
 
 

@@ -19,7 +19,7 @@ class Schedule:
         d = len(task.region.free)
         blocks = len(blocks_of(d))
         # The first round probes both ways, tries a second seed and repeats a call.
-        self._first = self._in_waves(max(2 * d + blocks + 2, min_batch))
+        self.first = self._in_waves(max(2 * d + blocks + 2, min_batch))
         nearest = round(least_calls(d) / self._wave) * self._wave  # The model can carry a few.
         self.least = self._in_waves(max(nearest, 2 * blocks + max(2, d // 2), min_batch))
 
@@ -33,7 +33,7 @@ class Schedule:
         if budget is None:
             usual = 12 * len(task.region.free) + 28
             budget = max(2000, rounds * max(usual, 2 * self._min_batch, self._wave))
-        search = self._first + self.least * (rounds > 2)
+        search = self.first + self.least * (rounds > 2)
         if budget < (least := search + (task.validation_calls or LEAST_VALIDATION)):
             raise BudgetTooSmall(budget, least, f"for rounds of at least {self.least} calls")
         share = settings.SAFE_VALIDATION_SHARE if task.safe else settings.VALIDATION_SHARE
@@ -42,11 +42,11 @@ class Schedule:
             wanted, min(task.least_validation, int(settings.SAFE_VALIDATION_SHARE * budget))
         )
         calls = max(search, (budget - (task.validation_calls or wanted)) // self._wave * self._wave)
-        paid = 1 + (calls - self._first) // self.least
+        paid = 1 + (calls - self.first) // self.least
         return Allowance(calls, min(rounds - 1, paid), task.validation_calls or budget - calls)
 
     def sizes(self, allowance: Allowance) -> list[int]:
-        least = np.append(self._first, np.full(allowance.rounds - 1, self.least))
+        least = np.append(self.first, np.full(allowance.rounds - 1, self.least))
         pace = min(1, settings.ROUNDS / allowance.rounds)
         weights = settings.GROWTH ** (pace * np.arange(allowance.rounds))
         spare = (allowance.calls - least.sum()) // self._wave

@@ -31,7 +31,7 @@ class Search:
         self.known, self._emphasis = Knowledge(self._free), Emphasis(np.ones(len(self._free)))
         start = admitted(region, task.start)
         self._proposal = task.start if start is None else start
-        self._trust = Trust(region, self._proposal)
+        self.trust = Trust(region, self._proposal)
         on_grid = region.lattice and region.lattice.discrete[self._free].any()
         self._grid = GridStep(region, task.rng) if on_grid else None
         self.turns = self.idle_rounds = 0
@@ -48,13 +48,13 @@ class Search:
     def recall(self, batch: QueryBatch, calls: Ints, values: Floats) -> None:
         self.known.repeatable = batch.repeatable
         self.known.budget += len(calls)
-        (self._composites or self.known).add(batch, calls, values, self._trust.frame)
-        self._trust.adopt(abs(batch.points_of(calls) - batch.centers[CENTER]).max(0)[self._free])
+        (self._composites or self.known).add(batch, calls, values, self.trust.frame)
+        self.trust.adopt(abs(batch.points_of(calls) - batch.centers[CENTER]).max(0)[self._free])
 
     def draw(self, calls: int) -> QueryBatch:
         """Its seeds are numbered from 0, for the caller to replace."""
         self.turns, anchor = self.turns + 1, self.ledger.point if self.plan else None
-        return draw_round(self.task, self._proposal, anchor, self._trust, self._emphasis, calls)
+        return draw_round(self.task, self._proposal, anchor, self.trust, self._emphasis, calls)
 
     def learn(self, batch: QueryBatch, values: Floats, allowance: Allowance, last: bool) -> None:
         failed = np.isnan(values[:, 0])
@@ -76,7 +76,7 @@ class Search:
         prices = model.prices_in_units(self._prices)[:-1]
         prices *= self._composites.units if self._composites else 1
         tried = bool(self._grid and self._grid.is_pure)  # Its last proposal is a tried point.
-        answer = self.ledger.answer(self._proposal, model, tried)
+        answer = self.ledger.answer(self._proposal, self.plan, tried)
         if answer is not self._proposal and answer is not self.ledger.point:
             prices *= ~model.binary[:-1]  # It fell back to where they pass with room.
         return Iterate(answer, prices[1:], calls, calls, step.iterations, step.linear_multipliers)
@@ -86,15 +86,15 @@ class Search:
         if self._emphasis.repeat and not failed[[0, -1]].any():
             known.repeatable = same_sample(columns[0], columns[-1], columns[~failed])
         point = self.ledger.point if self.plan else self._proposal
-        (self._composites or known).add(batch, np.arange(batch.size), columns, self._trust.frame)
+        (self._composites or known).add(batch, np.arange(batch.size), columns, self.trust.frame)
         values, verdict = columns, None
         if self._composites:
             counted = len(self._composites.counted)
-            values = self._composites.restate(point, self._trust.frame)
+            values = self._composites.restate(point, self.trust.frame)
             if self.plan and len(self._composites.counted) > counted:  # The ledger's units changed.
                 self.ledger, self.plan = Ledger(point, values.shape[1] + 1, feasible=False), None
                 return None
-        self._trust.notice(batch, np.delete(columns, self._aims.known, 1), values, known.ranges)
+        self.trust.notice(batch, np.delete(columns, self._aims.known, 1), values, known.ranges)
         if self.plan:
             outcomes, anchors = (
                 np.column_stack([values, failed]),
@@ -118,7 +118,7 @@ class Search:
         return verdict
 
     def _step(self, verdict: Verdict | None, allowance: Allowance, last: bool) -> Plan:
-        task, known, trust, point = self.task, self.known, self._trust, self.ledger.point
+        task, known, trust, point = self.task, self.known, self.trust, self.ledger.point
         x, before = point[self._free], self.plan
         prices = before.prices if before else np.eye(1, len(known.ranges.low) + 1)[0]
         model = Model(known, x, trust.frame, before.model if before else None, prices)
@@ -148,7 +148,7 @@ class Search:
 
     def unsettled(self) -> str | None:
         assert self.plan
-        lately_unseen = self._free[self._trust.blind > self.known.calls / 3]
+        lately_unseen = self._free[self.trust.blind > self.known.calls / 3]
         if unseen := list(dict.fromkeys(self.task.names[i] for i in lately_unseen)):
             named = ", ".join(unseen[:8]) + ", ..." * (len(unseen) > 8)
             why = "the simulator may ignore or round it, or be flat there"
@@ -157,7 +157,7 @@ class Search:
             return "a broken constraint never changed, so start where it sometimes holds"
         if self.idle_rounds > 1:
             return None
-        return settling.advice(self.ledger, self.plan, self._free, self._trust.first)
+        return settling.advice(self.ledger, self.plan, self._free, self.trust.first)
 
     def findings(self) -> list[str]:
         lattice = self.task.region.lattice
