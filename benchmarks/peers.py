@@ -2,11 +2,12 @@
 
 Each peer minimises a mean over common random numbers, on variables scaled to the box, with
 all the calls of one request counted as one round. Its sample size (for sliding, its smoothness
-constant and stabilizer) is the best of several, chosen after the fact.
+constant and stabilizer) is the best of several, chosen after the fact. Unaided sliding has one try.
 """
 
 import argparse
 import contextlib
+import functools
 import itertools
 import warnings
 from concurrent.futures import ProcessPoolExecutor
@@ -180,6 +181,7 @@ def candidates():
         "COBYQA": [(peer(cobyqa), (size,)) for size in sizes[:3]],
         "pycma": [(peer(cma_es), (size,)) for size in (25, 80, 250)],
         "sliding": [(sliding, pair) for pair in itertools.product((0.3, 3, 30, 1000), (0.03, 10))],
+        "unaided sliding": [(functools.partial(ours, method="sliding"), ())],
     }
 
 

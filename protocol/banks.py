@@ -37,6 +37,10 @@ class Banks:
         """Free the arrays, so that two large rounds are never held at once."""
         del self.batch, self._values
 
+    def peek(self) -> Floats:
+        """A row for each call, for checks that do not steer the method."""
+        return self._values
+
     def take_all(self) -> Floats:
         """Consume the whole round, a row for each call."""
         self._taken[:] = True

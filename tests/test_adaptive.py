@@ -232,7 +232,7 @@ def test_a_least_batch_size():
         ({"budget": 20}, "the least budget is 21"),
         ({"rounds": 1}, "at least 2"),
         ({"method": "slidng"}, "did you mean 'sliding'"),
-        ({"method": "sliding"}, "options.radius is required"),
+        ({"method": "sliding", "budget": 69}, "a pilot.*the least budget is 70"),
         ({"worker": 2}, "did you mean 'workers'"),
         ({"seed": -1}, "seed: should be greater"),
         ({"domain": Ball([9, 9], 1)}, "no point within the bounds"),

@@ -130,10 +130,10 @@ METHODS = {
 }
 
 
-@pytest.mark.parametrize("method", METHODS)
-def test_one_seed_gives_the_same_bits_everywhere(method, folder, url, embedded_ray):
+@pytest.mark.parametrize(("method", "options"), [*METHODS.items(), ("sliding", {})])
+def test_one_seed_gives_the_same_bits_everywhere(method, options, folder, url, embedded_ray):
     def run(target, **where):
-        arguments = {**BOWL, "budget": 2000, "rounds": 8, "seed": 7, "options": METHODS[method]}
+        arguments = {**BOWL, "budget": 2000, "rounds": 8, "seed": 7, "options": options}
         return bits(minimize(target, method=method, **arguments, **where))
 
     model = f"{folder}/model.py:simulate"

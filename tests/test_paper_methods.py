@@ -200,7 +200,8 @@ def test_safe_aims_inside_and_a_frozen_run_says_so():
         ({"smoothnes": 1}, "did you mean 'smoothness'"),
         ({"radius": 6}, "at most 5"),
         ({"shifts": [0, 0]}, "need 1 shifts"),
-        ({"multiplier_bound": None}, "multiplier_bound is required"),
+        ({"variable_scales": [1]}, "for each free variable: 2, not 1"),
+        ({"constraint_scales": [1, 1]}, "for each constraint: 1, not 2"),
     ],
 )
 def test_wrong_options(options, cause):

@@ -1,5 +1,6 @@
 """The commands for the paper's parameter rules and experiments."""
 
+import warnings
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any
@@ -9,15 +10,16 @@ from typer import Argument, Option
 
 from coordinator.cli import flags
 from coordinator.cli.running import begin
-from coordinator.cli.terminal import paragraph, progress, table
+from coordinator.cli.terminal import paragraph, progress, say, stdout_to_stderr, table
 from coordinator.geometry import Ball, Simplex
 from coordinator.methods.affine import inequalities, longest_row
 from coordinator.paper import planning
+from coordinator.paper.estimate import estimate as estimate_constants
 from coordinator.problem import Problem
 from coordinator.problem.file import load_problem
 from coordinator.problem.settings import adjust
 from coordinator.run.result import to_json
-from protocol import ProblemError
+from protocol import Execution, ProblemError, RunWarning
 from protocol.errors import suggest
 
 _LOWER_BOUNDS = {
@@ -52,6 +54,9 @@ def plan(
         bool | None, Option("--affine", help="The constraints are known and affine.")
     ] = None,
     two_radii: Annotated[bool | None, Option("--two-radii", help="Smooth f and g apart.")] = None,
+    estimate: Annotated[
+        bool, Option("--estimate", help="Measure the constants not given, by a pilot on FILE.")
+    ] = False,
     run: Annotated[
         str | None, Option(metavar="METHOD", help="Run this method's plan on FILE.")
     ] = None,
@@ -64,7 +69,13 @@ def plan(
         k: v for k, v in locals().items() if k in planning.Constants.model_fields and v is not None
     }
     problem, execution = load_problem(file) if file else (None, None)
-    plans = planning.plan(**{**(_known_constants(problem) if problem else {}), **given})
+    known = _known_constants(problem) if problem else {}
+    if estimate:
+        if not (problem and execution):
+            raise ProblemError("--estimate needs a problem file")
+        planning.plan(accuracy, dimension=1, diameter=1, objective_lipschitz=1)  # Before any call.
+        known = _with_estimates(known, given, problem, adjust(execution, **settings))
+    plans = planning.plan(**{**known, **given})
     if not run:
         if json:
             print(to_json({name: asdict(each) for name, each in plans.items()}), end="")
@@ -80,8 +91,23 @@ def plan(
     begin(problem, adjust(execution, **settings), file, out, json)
 
 
+def _with_estimates(
+    known: dict[str, Any], given: dict[str, Any], problem: Problem, execution: Execution
+) -> dict[str, Any]:
+    with stdout_to_stderr(), warnings.catch_warnings(action="ignore", category=RunWarning):
+        measured = estimate_constants(problem, execution)
+    if "constraints" in measured:  # The simulator's, so not those of `linear`.
+        known = {name: known[name] for name in ("dimension", "diameter") if name in known}
+    if "slater_margin" in given:
+        measured.pop("multiplier_bound", None)
+    used = {name: value for name, value in measured.items() if name not in known | given}
+    words = " ".join(f"--{name.replace('_', '-')} {value:g}" for name, value in used.items())
+    say(f"Estimated near the pilot's answer, so they carry no guarantee: {words}")
+    return used | known
+
+
 def _known_constants(problem: Problem) -> dict[str, Any]:
-    region = problem.region
+    region = problem.search_region
     lower, upper = region.extent()
     diameter = float(np.linalg.norm(upper - lower))
     if isinstance(region.domain, Ball):

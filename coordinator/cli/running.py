@@ -126,6 +126,25 @@ def _print_result(result: dict[str, Any], problem: Problem, folder: Path) -> Non
         f"{counted(result['n_seq'], 'round')} of {result['n_orc']:,} calls in all took {seconds}, "
         f"and {result['n_validation']:,} more calls validated the answer. The run is in {folder}"
     )
+    if pilot := result.get("pilot"):
+        paragraph(
+            f"\nA pilot of {counted(pilot['rounds'], 'round')} and {pilot['calls']:,} calls chose "
+            "the options that were not given. Estimates carry no guarantee. To change them, paste "
+            "them all into the problem file:\n"
+        )
+        print(
+            "[run.options]", *(f"{k} = {_toml(v)}" for k, v in result["options"].items()), sep="\n"
+        )
+
+
+def _toml(value: Any) -> str:
+    """
+    >>> _toml([{"rounds": 4, "shifts": [1e-07]}])
+    '[{ rounds = 4, shifts = [1e-07] }]'
+    """
+    if isinstance(value, dict):
+        return f"{{ {', '.join(f'{key} = {_toml(each)}' for key, each in value.items())} }}"
+    return f"[{', '.join(map(_toml, value))}]" if isinstance(value, list) else repr(value)
 
 
 def report(

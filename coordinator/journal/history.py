@@ -20,7 +20,7 @@ class Leg:
     budget: int
     rounds: int
     """With `budget`, the totals that the run may reach in this leg."""
-    allowance: dict[str, int]
+    allowance: dict[str, Any]
     start: list[float] | None
     """Where a new method begins, or None if the last leg's goes on."""
 

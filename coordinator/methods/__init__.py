@@ -4,8 +4,10 @@ from coordinator.methods.adaptive import Adaptive
 from coordinator.methods.affine import AffineSliding
 from coordinator.methods.base import Method, Task
 from coordinator.methods.mirror_prox import MirrorProx
+from coordinator.methods.paper import ScheduledMethod
 from coordinator.methods.restarts import RestartedMirrorProx, RestartedSliding
 from coordinator.methods.sliding import Sliding
+from coordinator.methods.unaided import Unaided
 from protocol import ProblemError
 from protocol.errors import suggest
 
@@ -26,4 +28,6 @@ def build_method(name: str, options: dict[str, object], task: Task) -> Method:
         raise ProblemError(
             f"wave does not go with {name}, whose options fix the size of its rounds"
         )
+    if issubclass(kind := METHODS[name], ScheduledMethod):
+        return Unaided(kind, task, options)
     return METHODS[name](task, METHODS[name].Options.checked(options, "options"))

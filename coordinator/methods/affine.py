@@ -14,7 +14,7 @@ from coordinator.methods.outer_loop import OuterLoop
 from coordinator.methods.paper import ScheduledMethod, Smoothed
 from coordinator.methods.sliding import SlidingOptions
 from coordinator.tables import Positive
-from protocol import Floats, ProblemError
+from protocol import Banks, Floats, ProblemError
 
 
 class AffineOptions(SlidingOptions):
@@ -32,6 +32,14 @@ def inequalities(linear: Linear) -> tuple[sparse.csr_array, Floats, sparse.csr_a
 def longest_row(matrix: sparse.csr_array) -> float:
     """M_A."""
     return float(np.sqrt(matrix.power(2).sum(axis=1).max(initial=0.0)))
+
+
+def refuse_sampled_constraints(banks: Banks) -> None:
+    if banks.outputs > 1:
+        raise ProblemError(
+            "sliding-affine takes its constraints from linear alone, but the simulator "
+            f"returns {banks.outputs - 1}; use sliding or adaptive"
+        )
 
 
 class AffineSliding(ScheduledMethod):
@@ -58,11 +66,7 @@ class AffineSliding(ScheduledMethod):
         pairs = Pairs(options.primal_batch, options.objective_radius or options.radius)
         for _ in range(allowance.rounds):
             banks = yield draw_batch(self.task, [outer.next_center()], [pairs], 0, pairs.radius)
-            if banks.outputs > 1:
-                raise ProblemError(
-                    "sliding-affine takes its constraints from linear alone, but the simulator "
-                    f"returns {banks.outputs - 1}; use sliding or adaptive"
-                )
+            refuse_sampled_constraints(banks)
             self._phase(Samples(banks, self._smoothed.dimension).slopes(pairs.size).gradient())
             self.trail.append(np.clip(outer.answer, region.lower, region.upper))
             products = 2 * outer.steps(outer.t)  # one with A and one with A' in each step

@@ -52,6 +52,8 @@ class Task:
     """To be asked once a round has been answered."""
     least_validation: int = 0
     """The calls that a quantile's interval needs, as far as the budget allows."""
+    constrained: bool = False
+    """Whether it is known, before any call, that the simulator has constraints."""
 
 
 @dataclass(frozen=True)
@@ -61,6 +63,8 @@ class Allowance:
     calls: int
     rounds: int
     validation: int
+    open_rounds: bool = False
+    """Whether the method may choose fewer rounds, since the user named none."""
 
 
 class BudgetTooSmall(ProblemError):
@@ -81,6 +85,14 @@ class Method(ABC):
 
     @abstractmethod
     def __init__(self, task: Task, options: Any) -> None: ...
+
+    def options(self) -> dict[str, Any]:
+        """Those that it used, whether given or estimated."""
+        return {}
+
+    def pilot(self) -> dict[str, Any] | None:
+        """The rounds and calls that went to estimating options, and the constants measured."""
+        return None
 
     @abstractmethod
     def allot(self, budget: int | None, rounds: int | None) -> Allowance:

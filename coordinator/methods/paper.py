@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Iterator
 from itertools import accumulate, islice, takewhile
+from typing import ClassVar
 
 import numpy as np
 
@@ -26,11 +27,29 @@ class SmoothingOptions(Table):
     objective_radius: Positive | None = None
     shifts: Numbers = 0.0
     multiplier_bound: Positive | None = None
+    variable_scales: list[Positive] | None = None
+    constraint_scales: list[Positive] | None = None
+
+
+class MissingOption(ProblemError):
+    """The first round showed constraints, and an option that they need was not given."""
+
+    def __init__(self, option: str, constraints: int) -> None:
+        super().__init__(
+            f"options.{option} is required when there are constraints, unless the budget and the "
+            "rounds leave room for a pilot to estimate it"
+        )
+        self.constraints = constraints
+
+
+def validation_within(task: Task, budget: int) -> int:
+    return task.validation_calls or max(LEAST_VALIDATION, min(VALIDATION_CALLS, budget // 10))
 
 
 class ScheduledMethod(Method):
     """A method whose rounds have sizes that are known in advance."""
 
+    Options: ClassVar[type[SmoothingOptions]]
     task: Task
     trail: list[Floats]
     """The start, then the answer after each round."""
@@ -54,7 +73,7 @@ class ScheduledMethod(Method):
         if rounds is None:
             if budget is None:
                 raise ProblemError("this method needs rounds, a budget or both")
-            room = budget - (chosen or max(reserve, min(VALIDATION_CALLS, budget // 10)))
+            room = budget - validation_within(self.task, budget)
             totals = takewhile(lambda total: total <= room, accumulate(self.upcoming_sizes()))
             rounds = max(step, sum(1 for _ in totals))
         if rounds < step:
@@ -101,7 +120,7 @@ class Smoothed:
                 f"{constraints} constraints need {constraints} shifts, or one for all"
             )
         if constraints and self._options.multiplier_bound is None:
-            raise ProblemError("options.multiplier_bound is required when there are constraints")
+            raise MissingOption("multiplier_bound", constraints)
         return Dual.uniform(constraints, self._options.multiplier_bound or 1.0)
 
     def primal_pairs(self, size: int) -> list[Pairs]:

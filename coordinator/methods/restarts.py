@@ -41,7 +41,6 @@ class Restarted(ScheduledMethod):
 
     def __init__(self, task: Task, options: RestartOptions) -> None:
         self.task, self._options = task, options
-        self.rounds_per_step = self.Base.rounds_per_step
         self._stage_rounds = options.stage_rounds
         self._shared = options.model_dump(exclude=set(RestartOptions.model_fields))
         self._stages_done = 0
@@ -62,6 +61,8 @@ class Restarted(ScheduledMethod):
                 f"a stage's rounds must be a positive multiple of {self.rounds_per_step}, "
                 f"not {rounds!r}"
             )
+        if {"variable_scales", "constraint_scales"} & {*changes}:
+            raise ProblemError(f"options.schedule.{k}: the scales are the same in every stage")
         options = self.Base.Options.checked({**self._shared, **changes}, f"options.schedule.{k}")
         return self.Base(replace(self.task, start=self.trail[-1]), options), rounds
 
@@ -109,6 +110,7 @@ class RestartedSliding(Restarted):
 
 class RestartedMirrorProx(Restarted):
     Base, Options = MirrorProx, RestartedMirrorProxOptions
+    rounds_per_step = Base.rounds_per_step
 
     def _grown(self, factor: int) -> dict[str, Any]:
         return {

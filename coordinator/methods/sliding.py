@@ -8,9 +8,8 @@ import numpy as np
 from coordinator.methods.base import Allowance, Iterate, Rounds, Task
 from coordinator.methods.estimators import Pairs, Samples, draw_batch
 from coordinator.methods.outer_loop import OuterLoop
-from coordinator.methods.paper import ScheduledMethod, Smoothed, SmoothingOptions
+from coordinator.methods.paper import MissingOption, ScheduledMethod, Smoothed, SmoothingOptions
 from coordinator.tables import Count, NonNegative, Positive
-from protocol import ProblemError
 
 
 class SlidingOptions(SmoothingOptions):
@@ -62,9 +61,7 @@ class Sliding(ScheduledMethod):
         options, outer, smoothed = self._options, self._outer, self._smoothed
         if t == 1:
             if samples.constraints and options.constraint_lipschitz is None:
-                raise ProblemError(
-                    "options.constraint_lipschitz is required when there are constraints"
-                )
+                raise MissingOption("constraint_lipschitz", samples.constraints)
             self._dual = self._dual_before = smoothed.first_dual(samples.constraints)
         center = outer.next_center()
         eta = 2 * options.smoothness / t

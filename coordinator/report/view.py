@@ -86,6 +86,7 @@ def _seconds_left(history: History) -> float | None:
     waves = sum(math.ceil(step["n_orc"] / step["timing"]["slots"]) for step in recent)
     pace = sum(step["timing"]["wall"] for step in recent) / waves
     rounds = leg.allowance["rounds"] + 1 - (len(history.rounds) - leg.first_round)
+    rounds *= not leg.allowance.get("open_rounds")
     calls = history.planned_calls - history.calls_used
     return pace * max(rounds, calls / recent[-1]["timing"]["slots"])
 

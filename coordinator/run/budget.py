@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from coordinator.journal import History
+from coordinator.journal.history import Leg
 from coordinator.methods import build_method
 from coordinator.methods.aims import Aims
 from coordinator.methods.base import (
@@ -43,7 +44,9 @@ def new_method(
     names = tuple(problem.names[i] for i in problem.space.owner)
     choices = search.safe, search.validation_calls, search.wave, names
     tails = (calls_wanted(each.op, each.number) for term in terms for each in term.tree.statistics)
-    task = Task(start, region, seeds, rng, publish, *choices, aims, max(tails, default=0))
+    task = Task(
+        start, region, seeds, rng, publish, *choices, aims, max(tails, default=0), len(terms) > 1
+    )
     return build_method(search.method, search.options, task)
 
 
@@ -81,13 +84,14 @@ def next_leg(problem: Problem, history: History, method: Method | None) -> dict[
         budget, rounds = last.budget, last.rounds
     elif last:  # With more budget but no more rounds, the method chooses them.
         budget = budget and max(budget, last.budget)
-        rounds = rounds if rounds and rounds > last.rounds else None
+        past = len(history.steps) if last.allowance.get("open_rounds") else last.rounds
+        rounds = rounds if rounds and rounds > past else None
     with_validation = bool(method and method.rounds_include_validation)
     used, done = history.calls_used, len(history.rounds if with_validation else history.steps)
     left = budget and budget - used
     try:
         if last and leftovers:
-            allowance = _leftovers(problem, method, last.budget - used, last.rounds - done)
+            allowance = _leftovers(problem, method, last, used, done)
         else:
             allowance = _allot(problem, method, left, rounds and rounds - done)
     except BudgetTooSmall as error:
@@ -99,9 +103,13 @@ def next_leg(problem: Problem, history: History, method: Method | None) -> dict[
     }
 
 
-def _leftovers(problem: Problem, method: Method | None, calls: int, rounds: int) -> Allowance:
+def _leftovers(
+    problem: Problem, method: Method | None, leg: Leg, used: int, done: int
+) -> Allowance:
     """What an interrupted leg left over may be too little to search with. Then only validate."""
-    for cap in (rounds, None) if rounds > 1 else ():
+    calls, rounds = leg.budget - used, leg.rounds - done
+    caps = (None,) if leg.allowance.get("open_rounds") else (rounds, None)
+    for cap in caps if rounds > 1 else ():
         try:
             allowance = _allot(problem, method, calls, cap)
         except ProblemError:

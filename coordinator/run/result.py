@@ -102,6 +102,8 @@ def compose(
         "round_seconds": [step["timing"]["wall"] for step in steps],
         "round_timings": [step["timing"] for step in steps],
         "method": problem.search.method,
+        "options": method.options() if method else {},
+        "pilot": method.pilot() if method else None,
         "seed": problem.search.seed,
     }
 
@@ -214,9 +216,8 @@ def as_result(data: dict[str, Any]) -> OptimizeResult:
     arrays = {key: np.array(data[key], float) for key in _ARRAYS}
     intervals = np.array(data["constraint_intervals"], float).reshape(-1, 2)
     status = 0 if data["success"] else 2 if data["feasible"] == "no" else 99
-    return Result(
-        {"tracked": {}, "status": status, **data, **arrays, "constraint_intervals": intervals}
-    )
+    added: dict[str, Any] = {"tracked": {}, "options": {}, "pilot": None, "status": status}
+    return Result({**added, **data, **arrays, "constraint_intervals": intervals})
 
 
 class Result(OptimizeResult):
@@ -228,6 +229,8 @@ class Result(OptimizeResult):
             "round_seconds",
             "outputs",
             "tracked",
+            "options",
+            "pilot",
             "variables",
             "ending",
             "verdict",

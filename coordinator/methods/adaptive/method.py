@@ -1,6 +1,7 @@
 """The outer loop: each round is one batch, shared by the searches that are still in the race."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -22,8 +23,11 @@ class Adaptive(Method):
 
     def __init__(self, task: Task, options: AdaptiveOptions) -> None:
         self._task, self._schedule = task, Schedule(task, options.min_batch)
-        self._searches = [Search(task)]
+        self._options, self._searches = options, [Search(task)]
         """The leader comes first."""
+
+    def options(self) -> dict[str, Any]:
+        return self._options.model_dump()
 
     def allot(self, budget: int | None, rounds: int | None) -> Allowance:
         return self._schedule.allot(budget, rounds)
