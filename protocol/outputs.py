@@ -4,7 +4,7 @@ import contextlib
 import dataclasses
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -38,6 +38,13 @@ class Reading:
     given: str = ""
     raw: str = ""
     """With `given`, what passed to and from a program or a server."""
+
+    def faults(self, spec: SimulatorSpec) -> dict[int, str]:
+        """Why each row that failed did so."""
+        rows: Iterable[int] = range(len(self.values))
+        if len(self.values) > 1 and not spec.failure_values:
+            rows = np.flatnonzero(~np.isfinite(self.values).all(axis=1)).tolist()
+        return {row: why for row in rows if (why := self.fault(row, spec))}
 
     def fault(self, row: int, spec: SimulatorSpec) -> str | None:
         numbers = self.values[row].tolist()

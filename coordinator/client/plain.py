@@ -125,7 +125,7 @@ class PlainOracle(Oracle):
                     row = renamed(row, self._outputs or ())
                 reading = read_outputs([None] if row is None else row, self._spec)
                 done.take(reading, self._spec, [call], seconds, slot)
-            if len({len(row) for _, row, *_ in done.rows} | {len(self._outputs or ())} - {0}) > 1:
+            if len(done.widths() | {len(self._outputs or ())} - {0}) > 1:
                 raise ValueError(
                     f"each row must hold {len(self._outputs or ()) or 'as many'} numbers"
                 )
