@@ -89,6 +89,7 @@ def test_the_clinic_agrees_with_queueing_theory(tmp_path):
     np.testing.assert_allclose(found, theory, rtol=0.06)
 
 
+@pytest.mark.slow
 def test_the_compiled_example(tmp_path):
     folder = shutil.copytree(ROOT / "examples/inventory", tmp_path / "in a folder")
     subprocess.run([need("cc"), "-O2", "-o", "inventory", "inventory.c"], cwd=folder, check=True)
@@ -107,6 +108,7 @@ def test_the_plain_oracle_example(tmp_path):
         )
 
 
+@pytest.mark.slow
 def test_the_readmes_snippet(tmp_path):
     snippet = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)[1]
     (tmp_path / "snippet.py").write_text(f"{snippet}\nprint(result.x.tolist())")

@@ -43,6 +43,17 @@ def test_each_runs_unaided_on_a_box_whose_sides_differ_a_thousandfold(method):
     assert 1800 < result.nfev <= 2000 and "raise" not in result.message
 
 
+@pytest.mark.parametrize("unit", [1e3, 1e5])
+def test_a_wide_variable_that_starts_at_zero_moves(unit):
+    assert solve(units=(1, unit)).x / [1, unit] == pytest.approx([1.5, 0.5], abs=0.1)
+
+
+@pytest.mark.parametrize("options", [{"stages": 30}, {"primal_batch": 5000}])
+def test_given_options_that_cannot_fit_are_refused_before_the_pilot(options):
+    with pytest.raises(ProblemError, match="batches, stages or validation_calls given"):
+        solve("restarted-sliding", lambda *_: pytest.fail("called"), options=options)
+
+
 def test_the_outputs_units_do_not_matter():
     result = solve(simulate=lambda *call: bowl(*call) * [1e6, 1e-4])
     assert result.x == pytest.approx([1.5, 0.5], abs=0.05)

@@ -38,7 +38,7 @@ def refuse_sampled_constraints(banks: Banks) -> None:
     if banks.outputs > 1:
         raise ProblemError(
             "sliding-affine takes its constraints from linear alone, but the simulator "
-            f"returns {banks.outputs - 1}; use sliding or adaptive"
+            f"returns {banks.outputs - 1} beside its objective; use sliding or adaptive"
         )
 
 

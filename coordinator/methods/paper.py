@@ -18,7 +18,7 @@ from coordinator.methods.base import (
 )
 from coordinator.methods.estimators import Pairs, Samples, Slopes
 from coordinator.methods.prox import Dual
-from coordinator.tables import Numbers, Positive, Table
+from coordinator.tables import Numbers, Positive, Table, counted
 from protocol import Floats, ProblemError
 
 
@@ -82,7 +82,9 @@ class ScheduledMethod(Method):
         calls, validation = sum(sizes), chosen or VALIDATION_CALLS
         if budget is not None:
             if budget < calls + reserve:
-                purpose = f"for {len(sizes)} rounds of {calls} calls in all, and validation"
+                purpose = (
+                    f"for {counted(len(sizes), 'round')} of {calls} calls in all, and validation"
+                )
                 raise BudgetTooSmall(budget, calls + reserve, purpose)
             validation = min(validation, budget - calls)
         return Allowance(calls, len(sizes), validation)
@@ -96,9 +98,7 @@ class ScheduledMethod(Method):
         reach = max(np.linalg.norm(point - first) for point in self.trail)
         if np.linalg.norm(last - late) <= 0.15 * reach:
             return None
-        return (
-            "more rounds, larger batches or longer steps (such as a smaller stabilizer) would help"
-        )
+        return "more rounds, larger batches, or a smaller stabilizer or larger step, would help"
 
 
 class Smoothed:

@@ -26,12 +26,12 @@ class Search:
     ledger: Ledger
     _prices: Floats
 
-    def __init__(self, task: Task) -> None:
+    def __init__(self, task: Task, wide: float = settings.WIDE_BOX) -> None:
         self.task, self._free, region = task, task.region.free, task.region
         self.known, self._emphasis = Knowledge(self._free), Emphasis(np.ones(len(self._free)))
         start = admitted(region, task.start)
         self._proposal = task.start if start is None else start
-        self.trust = Trust(region, self._proposal)
+        self.trust = Trust(region, self._proposal, wide)
         on_grid = region.lattice and region.lattice.discrete[self._free].any()
         self._grid = GridStep(region, task.rng) if on_grid else None
         self.turns = self.idle_rounds = 0

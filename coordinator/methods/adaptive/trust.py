@@ -18,12 +18,13 @@ from protocol import Floats, QueryBatch
 
 
 class Trust:
-    def __init__(self, region: Region, point: Floats) -> None:
+    def __init__(self, region: Region, point: Floats, wide: float) -> None:
+        """A box that is `wide` times the size of the point says nothing of its scale."""
         self._lattice, x = region.lattice, point[region.free]
         self._free, size = region.free, np.maximum(np.abs(x), 1)
         self._lower, self._upper = np.array(region.extent())[:, region.free].clip(-1e150, 1e150)
         self._width = self._upper - self._lower
-        telling = self._width < settings.WIDE_BOX * size
+        telling = self._width < wide * size
         self.first = np.where(telling, settings.FIRST_REACH * self._width, size)
         turns = len(x) <= settings.BLOCK and not self._grid_floor(point).any()
         self.first = np.maximum(self.first, self._grid_floor(point))

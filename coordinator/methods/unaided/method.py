@@ -19,7 +19,7 @@ from protocol import Banks, ProblemError, QueryBatch
 
 _CHEAPEST = {
     "radius": 1e-300, "smoothness": 1e300, "step": 1.0, "multiplier_bound": 1.0,
-    "primal_batch": 1, "dual_batch": 1, "batch": 1,
+    "primal_batch": 1, "dual_batch": 1, "batch": 1, "stage_rounds": 2,
 }  # fmt: skip
 """Stand-ins for missing options, so that the given ones can be checked before any call."""
 
@@ -60,10 +60,13 @@ class Unaided(Method):
         if rounds and rounds <= step:
             raise ProblemError(f"with a pilot, this method needs at least {step + 1} rounds")
         budget = budget or max(2000, settings.USUAL_BUDGET * least)
-        first = sum(itertools.islice(self._method.upcoming_sizes(), step))
-        rest = first + (self._task.validation_calls or 0)
-        if budget < (least := max(least, 1 + int(rest / (1 - 2 * settings.PILOT_SHARE)))):
-            purpose = "for a pilot to estimate the missing options in a tenth of it"
+        purpose = "for a pilot to estimate the missing options in a tenth of it"
+        fewest = min(rounds or budget, self._method.own_rounds() or step)
+        rest = sum(itertools.islice(self._method.upcoming_sizes(), fewest))
+        rest = 1 + int((rest + (self._task.validation_calls or 0)) / (1 - 2 * settings.PILOT_SHARE))
+        if rest > least:
+            least, purpose = rest, "for a pilot, and the batches, stages or validation_calls given"
+        if budget < least:
             raise BudgetTooSmall(budget, least, purpose)
         validation = validation_within(self._task, budget)
         return Allowance(budget - validation, rounds or budget, validation, open_rounds=not rounds)
@@ -84,7 +87,7 @@ class Unaided(Method):
         )
         rounds = 2 * usual[0] if allowance.open_rounds else allowance.rounds - len(sizes)
         calls = allowance.calls - sum(sizes)
-        return sizes + [calls // rounds] * rounds if rounds <= calls else [*sizes, *[1] * calls]
+        return sizes + [(calls + i) // rounds for i in range(max(0, rounds - calls), rounds)]
 
     def run(self, allowance: Allowance) -> Rounds:
         spent: list[int] = []

@@ -26,7 +26,7 @@ def sizes(task: Task, budget: int, rounds: int, spent: list[int]) -> list[int]:
 
 
 def fly(task: Task, sizes: list[int]) -> Generator[QueryBatch, Banks, Survey]:
-    search = Search(replace(task, safe=False))
+    search = Search(replace(task, safe=False), settings.WIDE_BOX)
     search.known.budget = sum(sizes)
     pace = Allowance(sum(sizes), ROUNDS, 0)  # It steps as warily as a whole run does.
     for calls in sizes:

@@ -6,6 +6,9 @@ PILOT_CALLS = 200
 """For each variable. Constants are needed only within a factor of two, so more would be wasted."""
 USUAL_BUDGET = 15
 """In least budgets, if none is given. Each of the pilot's rounds then tries several seeds."""
+WIDE_BOX = 1e7
+"""Up to this many times the start's size, a box gives the first scale. A whole run trusts it less,
+but three rounds are too few to grow a scale that began too small."""
 
 AHEAD = 2.5
 """How many more steps like its last the pilot might have taken."""

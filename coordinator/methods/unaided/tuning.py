@@ -32,7 +32,8 @@ def tune(
 
     def planned(size: int, rounds: int) -> tuple[Options, list[int]]:
         chosen = {name: tidy(value) for name, value in steps.items()} | _batches(c, calls, size)
-        chosen |= {"stages": stages, "stage_rounds": max(1, rounds // stages // step) * step}
+        if "stage_rounds" not in c.options:
+            chosen |= {"stages": stages, "stage_rounds": max(1, rounds // stages // step) * step}
         options = {name: value for name, value in chosen.items() if name in fields} | c.options
         method = build(options)
         sizes = itertools.islice(

@@ -10,6 +10,8 @@ from coordinator.methods.unaided import settings
 from coordinator.methods.unaided.constants import Options
 from protocol import Banks, Floats, QueryBatch
 
+_BLOW_UP = "If an output blows up near a bound, move that bound, or use adaptive."
+
 
 class Witness:
     """It sees the problem as the method does, after any scaling."""
@@ -70,5 +72,7 @@ class Witness:
         elif times > settings.STEEPER:
             if limit and self._steepest.argmax():
                 cure += f", and constraint_lipschitz from {limit:g}"
-            found.append(f"The run met slopes {times:.0f} times those at its start, so {cure}.")
+            found.append(
+                f"The run met slopes {times:.0f} times those at its start, so {cure}. " + _BLOW_UP
+            )
         return found
