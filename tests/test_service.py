@@ -43,7 +43,8 @@ def reach(client, run, status):
 def test_submit_watch_download_and_extend(shared, clean):
     client, _ = shared
     problems = client.get("/problems").json()["problems"]
-    assert problems[0]["methods"] == ["adaptive"] and "did you mean" in problems[1]["error"]
+    assert problems[0]["methods"][:2] == ["adaptive", "sliding"]
+    assert "sliding-affine" not in problems[0]["methods"] and "did you mean" in problems[1]["error"]
     run = submit(client)
     lines = client.get(f"{run}/events").text.splitlines()
     views = [json.loads(line[6:]) for line in lines if line.startswith("data: ")]
