@@ -60,7 +60,7 @@ def open_oracle(
         Templates(spec)
     if logs:
         logs.mkdir(exist_ok=True)
-    return RayOracle(spec, execution, logs)
+    return RayOracle(spec, execution, logs, shared)
 
 
 def adopt_remote_goal(problem: Problem, execution: Execution) -> Problem:

@@ -6,6 +6,13 @@ metadata:
   name: zoslide
 spec:
   rayVersion: "2.61.0"
+  enableInTreeAutoscaling: true
+  autoscalerOptions:
+    idleTimeoutSeconds: 60
+    env:
+      - &ray-token
+        name: RAY_AUTH_TOKEN
+        valueFrom: {secretKeyRef: {name: zoslide, key: ray-token}}
   headGroupSpec:
     rayStartParams: {num-cpus: "0", include-dashboard: "false"}
     template:
@@ -15,10 +22,7 @@ spec:
           - name: ray-head
             image: &image zoslide:latest
             imagePullPolicy: IfNotPresent
-            env:
-              - &ray-token
-                name: RAY_AUTH_TOKEN
-                valueFrom: {secretKeyRef: {name: zoslide, key: ray-token}}
+            env: [*ray-token]
             resources:
               limits: {cpu: "1", memory: 4Gi}
             # KubeRay's own probes call wget and the dashboard, and the image has neither.
@@ -30,8 +34,8 @@ spec:
             livenessProbe: *node-probe
   workerGroupSpecs:
     - groupName: simulators
-      replicas: 4
-      minReplicas: 1
+      replicas: 1
+      minReplicas: 0
       maxReplicas: 200
       rayStartParams: {}
       template:
@@ -67,7 +71,8 @@ spec:
           imagePullPolicy: IfNotPresent
           command:
             [python, -m, oracle_workers.cluster.node, --join, "zoslide-head-svc:6379", --cpus, "0", --,
-             zoslide, serve-oracle, /problem/problem.toml, --host, 0.0.0.0, --port, "8700"]
+             zoslide, serve-oracle, /problem/problem.toml, --host, 0.0.0.0, --port, "8700",
+             --max-workers, "800"]
           env:
             - name: RAY_AUTH_TOKEN
               valueFrom: {secretKeyRef: {name: zoslide, key: ray-token}}

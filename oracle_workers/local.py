@@ -55,9 +55,10 @@ class LocalOracle(Oracle):
             self._runner = Runner(spec, execution)
         # Programs and UM-Bridge keep their own time. Python code can only be sent an alarm.
         self._alarm = execution.timeout if spec.python else None
-        if self._alarm and (self._pool or threading.current_thread() != threading.main_thread()):
+        on_thread = self._pool or threading.current_thread() != threading.main_thread()
+        if self._alarm and (on_thread or not hasattr(signal, "SIGALRM")):
             self._alarm = None
-            message = "timeout cannot interrupt Python code on a thread; use workers=1 or more"
+            message = "timeout cannot interrupt Python on a thread or on Windows; use workers=1"
             warnings.warn(message, RunWarning, stacklevel=2)
 
     def info(self) -> OracleInfo:

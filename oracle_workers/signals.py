@@ -8,6 +8,8 @@ import signal
 @functools.cache
 def default_signals_in_children() -> None:
     """A pool of processes ends its own with SIGTERM, and would wait for ever if they caught it."""
+    if not (hasattr(os, "register_at_fork") and hasattr(signal, "pthread_sigmask")):
+        return  # Windows does not fork.
 
     def reset() -> None:
         signal.signal(signal.SIGTERM, signal.SIG_DFL)

@@ -105,6 +105,9 @@ class Oracle(ABC):
         Closing the generator, or setting `cancel` from another thread, abandons the rest.
         """
 
+    def expect(self, calls: int) -> None:  # noqa: B027
+        """Hear of a coming round, so that a pool can ask for its workers early."""
+
     def capacity(self) -> int:
         """The slots just now. Unlike `info`, a pool that is still starting does not wait."""
         return self.info().slots

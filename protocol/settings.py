@@ -77,3 +77,6 @@ class Execution:
     gpus_per_worker: float = 0.0
     patience: float = 60.0
     """Seconds to wait for a cluster to place a worker, or for an HTTP oracle to come back."""
+    max_workers: int | None = None
+    resources: dict[str, float] | None = None
+    """Ray's custom resources that each worker claims."""

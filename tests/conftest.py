@@ -43,3 +43,10 @@ def scratch(tmp_path, monkeypatch):
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "scratch"))
     monkeypatch.setattr(line_command, "STALL_SECONDS", 0.5)
     return tmp_path / "scratch"
+
+
+def pytest_collection_modifyitems(items):
+    """The longest files begin first, so that no process is left to run one alone at the end."""
+    first = "packaging clusters deploy resume cli adaptive wrapping paper_methods stated_everywhere"
+    ranks = {f"test_{name}": rank for rank, name in enumerate(first.split())}
+    items.sort(key=lambda item: ranks.get(item.path.stem, len(ranks)))

@@ -21,6 +21,13 @@ from protocol import QueryBatch
 
 ROOT = Path(__file__).parent.parent
 ZOSLIDE = [sys.executable, "-m", "coordinator"]
+TOKENS = {"ZOSLIDE_TOKEN": "for-people", "RAY_AUTH_TOKEN": "for-nodes"}
+LOCAL = {
+    **TOKENS,
+    "ZOSLIDE_NODE_IP": "127.0.0.1",
+    "PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}",
+}
+NODE = [sys.executable, "-m", "oracle_workers.cluster.node"]
 
 # Logs each call, so that tests can count them at the simulator.
 SIMULATOR = """

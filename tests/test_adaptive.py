@@ -20,6 +20,7 @@ def normal(seed, size=None):
 @pytest.mark.parametrize(
     ("name", "budget", "target"), [("smooth", 28064, 3e-4), ("cusp", 6824, 7e-4)]
 )
+@pytest.mark.slow
 def test_it_beats_the_papers_method_tenfold_in_25_rounds(name, budget, target):
     instance = Instance(name)
     arguments = {
@@ -187,6 +188,7 @@ def test_pure_noise_is_undecided_and_explained():
     np.testing.assert_allclose(result.x, [2, 1], atol=0.03)
 
 
+@pytest.mark.slow
 def test_safe_backs_off_until_the_verdict_is_yes():
     results = [solve(budget=600, safe=True, seed=seed) for seed in range(12)]
     assert sum(each.feasible == "yes" for each in results) >= 10

@@ -67,6 +67,7 @@ def test_check_reports_noise_seeds_and_time(tmp_path):
     assert "Seeds are ignored" in zoslide("check", file, "--workers=0").stdout
 
 
+@pytest.mark.slow
 def test_latency_of_a_file_and_of_an_oracle(tmp_path):
     file = write_problem(tmp_path, slow=0.02)
     found = zoslide_json(

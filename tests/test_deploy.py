@@ -4,16 +4,18 @@ import contextlib
 import json
 import os
 import re
+import shutil
 import subprocess
-import sys
 from importlib.metadata import version
-from pathlib import Path
 
 import httpx
 import pytest
 import yaml
 from helpers import (
+    LOCAL,
+    NODE,
     ROOT,
+    TOKENS,
     ZOSLIDE,
     Process,
     bits,
@@ -22,18 +24,10 @@ from helpers import (
     need,
     start,
     wait_until,
-    write,
     write_problem,
 )
 
 pytestmark = pytest.mark.slow
-TOKENS = {"ZOSLIDE_TOKEN": "for-people", "RAY_AUTH_TOKEN": "for-nodes"}
-LOCAL = {
-    **TOKENS,
-    "ZOSLIDE_NODE_IP": "127.0.0.1",
-    "PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}",
-}
-NODE = [sys.executable, "-m", "oracle_workers.cluster.node"]
 
 
 def compose(**variables):
@@ -63,16 +57,17 @@ def test_the_other_files_agree_with_the_project():
     pod = oracle["spec"]["template"]
     assert service["spec"]["selector"] == pod["metadata"]["labels"]
     flags = [word for word in pod["spec"]["containers"][0]["command"] if word.startswith("--")]
-    assert flags == [
-        word for word in compose(**TOKENS)["oracle"]["command"] if word.startswith("--")
-    ]
+    composed = [word for word in compose(**TOKENS)["oracle"]["command"] if word.startswith("--")]
+    assert flags == [*composed, "--max-workers"] and cluster["spec"]["enableInTreeAutoscaling"]
     subprocess.run(
         [need("shellcheck"), "deploy/slurm.sh", "zoslide", ".ci/run"], cwd=ROOT, check=True
     )
 
 
 def test_composes_commands_solve_a_problem_with_files_that_travel(tmp_path, clean):
-    write_problem(tmp_path / "problems")
+    shutil.copytree(write_problem(tmp_path / "logs").parent, tmp_path / "problems")
+    hidden = f'mount -t tmpfs none {tmp_path}/problems && exec "$@"'
+    elsewhere = [need("unshare"), "--mount", "--map-root-user", "sh", "-c", hidden, "sh"]
     with open(tmp_path / "problems/model.py", "a") as model:
         model.write("(HERE / 'loaded-from').write_text(__file__)")
     ports = {old: str(free_port()) for old in ("6379", "8700", "8701")}
@@ -93,9 +88,8 @@ def test_composes_commands_solve_a_problem_with_files_that_travel(tmp_path, clea
     services, env = compose(**TOKENS, PROBLEM="problem"), {**os.environ, **LOCAL}
     with contextlib.ExitStack() as stack:
         for name in ("ray-head", "ray-worker", "oracle", "coordinator"):
-            process = stack.enter_context(
-                Process(here(services[name]["command"]), tmp_path / name, LOCAL)
-            )
+            command = elsewhere * (name == "ray-worker") + here(services[name]["command"])
+            process = stack.enter_context(Process(command, tmp_path / name, LOCAL))
             process.await_line(f"{'node' if 'ray' in name else name} is ready")
             subprocess.run(here(services[name]["healthcheck"]["test"][1:]), env=env, check=True)
         headers = {"Authorization": f"Bearer {TOKENS['ZOSLIDE_TOKEN']}"}
@@ -105,7 +99,7 @@ def test_composes_commands_solve_a_problem_with_files_that_travel(tmp_path, clea
         path = "/v1/runs/" + client.post("/v1/runs", json={"problem": "problem"}).json()["id"]
         wait_until(lambda: client.get(path).json()["status"] in ("finished", "failed"))
         assert bits(client.get(path).json()["result"]) == clean
-    assert "zoslide-worker-" in (tmp_path / "problems/loaded-from").read_text()
+    assert "zoslide-worker-" in (tmp_path / "logs/loaded-from").read_text()
 
 
 def test_a_node_that_joins_late_is_used_and_its_loss_changes_nothing(tmp_path, clean):
@@ -131,25 +125,6 @@ def test_a_node_that_joins_late_is_used_and_its_loss_changes_nothing(tmp_path, c
             assert run.child.wait(120) == 0, run.log.read_text()
     assert bits(json.loads((tmp_path / "run/result.json").read_text())) == clean
     assert len(logged_calls(tmp_path)) <= 400 + 6
-
-
-def test_the_slurm_script_with_a_stand_in_for_srun(tmp_path, clean):
-    srun = "import os, sys\nwords = sys.argv[sys.argv.index('python'):]\nos.execvp('python', words)"
-    write(tmp_path / "srun", srun, executable=True)
-    env = {
-        **LOCAL,
-        "PATH": f"{tmp_path}:{LOCAL['PATH']}",
-        "RAY_PORT": str(free_port()),
-        "SLURM_JOB_ID": "1",
-        "SLURMD_NODENAME": "127.0.0.1",
-        "SLURM_JOB_NUM_NODES": "2",
-        "SLURM_CPUS_PER_TASK": "1",
-    }
-    command = [ROOT / "deploy/slurm.sh", write_problem(tmp_path), tmp_path / "run"]
-    with Process(command, tmp_path / "log", env) as job:
-        assert job.child.wait(150) == 0, job.log.read_text()
-        wait_until(lambda: not job.family(), 20)
-    assert bits(json.loads((tmp_path / "run/result.json").read_text())) == clean
 
 
 def test_an_embedded_ray_touches_loopback_alone(tmp_path):

@@ -75,6 +75,7 @@ def test_as_a_program_which_gets_whole_numbers_and_words(file, local):
     assert same(run(other)) == local
 
 
+@pytest.mark.slow
 def test_resumed_from_a_journal_cut_short(file, local, tmp_path):
     whole = (file.parent / "run/journal.bin").read_bytes()
     (tmp_path / "journal.bin").write_bytes(whole[: len(whole) // 2])

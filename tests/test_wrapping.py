@@ -342,6 +342,7 @@ def test_init_takes_names_from_a_signature_and_from_a_template(tmp_path):
     assert load_problem(tmp_path / "b.toml")[0].simulator.templates == ("a.cir",)
 
 
+@pytest.mark.slow
 def test_the_filter_example_in_real_ngspice():
     need("ngspice")
     result = solve(*load_problem(ROOT / "examples/filter/filter.toml", workers=0, threads=2))

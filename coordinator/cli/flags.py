@@ -30,7 +30,7 @@ MaxBody = Annotated[int, Option(min=1, help="The most bytes in a request.")]
 
 
 SEARCH, EXECUTION = tuple(SearchSettings.model_fields), tuple(ExecutionSettings.model_fields)
-POOL = "workers", "threads", "address"
+POOL = "workers", "max_workers", "threads", "address"
 Command = Callable[..., None]
 
 

@@ -1,7 +1,6 @@
 """The journal's bytes: a line with the format version, then checksummed records."""
 
 import contextlib
-import fcntl
 import os
 import re
 import shutil
@@ -11,6 +10,7 @@ import zlib
 from collections.abc import Iterator
 from pathlib import Path
 
+from coordinator.journal.lock import try_lock
 from protocol import JournalError, codec
 
 FILE_NAME = "journal.bin"
@@ -45,10 +45,7 @@ def read_records(path: Path, offset: int = 0) -> Iterator[tuple[codec.Message, i
 
 def is_being_written(folder: Path) -> bool:
     with contextlib.suppress(FileNotFoundError), open(folder / FILE_NAME, "rb") as file:
-        try:
-            fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
-        except BlockingIOError:
-            return True
+        return not try_lock(file, shared=True)
     return False
 
 
@@ -80,8 +77,7 @@ class Appender:
             self._file = open(self.path, "ab", buffering=0)  # noqa: SIM115
         self._synced_at = time.monotonic()
         for _ in range(10):  # A reader may hold the lock for an instant.
-            with contextlib.suppress(BlockingIOError):
-                fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            if try_lock(self._file):
                 return
             time.sleep(0.05)
         self._file.close()

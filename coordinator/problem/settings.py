@@ -39,6 +39,7 @@ class ExecutionSettings(Table):
     workers: Annotated[Whole | None, BeforeValidator(lambda n: None if n == -1 else n)] = _setting(
         "Ray actors; 0 runs in-process. Default: one a core."
     )
+    max_workers: Count | None = _setting("The most actors to ask of a cluster that can grow.")
     threads: Count | None = _setting("Concurrent calls in each worker.")
     address: str | None = _setting("Join this Ray cluster.")
     oracle: str | None = _setting("Send the calls to the HTTP oracle at this URL.")
@@ -50,6 +51,7 @@ class ExecutionSettings(Table):
     duplicate_stragglers: bool | None = _setting("Let idle slots repeat late calls.")
     cpus_per_worker: NonNegative | None = _setting("Reserved for each actor.")
     gpus_per_worker: NonNegative | None = _setting("Reserved for each actor.")
+    resources: dict[str, Positive] | None = _setting("Ray resources that each actor claims.")
     patience: Positive | None = _setting("Seconds to wait for a worker or an oracle.")
 
 

@@ -1,7 +1,8 @@
 """Refuse at once a run whose rounds could not be held."""
 
-import os
-import resource
+import contextlib
+
+import psutil
 
 from protocol import ProblemError
 
@@ -26,6 +27,10 @@ def check_memory(calls: int, variables: int, workspace: int) -> None:
 
 def memory_limit() -> int:
     """The machine's memory in bytes, or less if the process may not use it all."""
-    limits = [resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA)]
-    physical = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    return min([physical, *(each for each in limits if each != resource.RLIM_INFINITY)])
+    limits = [psutil.virtual_memory().total]
+    with contextlib.suppress(ImportError):  # Windows has no such limits.
+        import resource
+
+        own = (resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA))
+        limits += [each for each in own if each != resource.RLIM_INFINITY]
+    return min(limits)

@@ -122,7 +122,7 @@ def solve(
     logs = folder / "logs" if folder else None
     planned_sizes(problem)  # Before an oracle is waited for, and again with its goal.
     problem = adopt_remote_goal(problem, execution)
-    planned_sizes(problem)
+    sizes = planned_sizes(problem)
     with contextlib.ExitStack() as stack:
         journal = stack.enter_context(contextlib.closing(Journal(folder)))
         history = journal.history
@@ -144,7 +144,8 @@ def solve(
         @functools.cache
         def oracle() -> Oracle:
             opened = open_oracle(problem.simulator, execution, history.header["id"], logs=logs)
-            stack.enter_context(opened).info()
+            stack.enter_context(opened).expect(sizes[0])
+            opened.info()
             return opened
 
         def report() -> None:

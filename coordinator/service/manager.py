@@ -1,7 +1,6 @@
 """The queue of runs. All that it knows is on disk, so a restart loses nothing."""
 
 import contextlib
-import fcntl
 import secrets
 import sys
 import threading
@@ -12,6 +11,7 @@ from typing import Any
 
 from coordinator.journal import Journal
 from coordinator.journal.file import is_being_written, writing
+from coordinator.journal.lock import try_lock
 from coordinator.problem import Problem
 from coordinator.run.session import write_header
 from coordinator.service.run import ACTIVE, STATE_FILE, Run
@@ -33,10 +33,8 @@ class RunManager:
         with writing(folder):
             folder.mkdir(parents=True, exist_ok=True)
             self._claim = open(folder / ".lock", "w")  # noqa: SIM115
-        try:
-            fcntl.flock(self._claim, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise JournalError(f"another service keeps its runs in {folder}") from None
+        if not try_lock(self._claim):
+            raise JournalError(f"another service keeps its runs in {folder}")
         self._runs: dict[str, Run] = {}
         for path in self._folder.glob(f"*/{STATE_FILE}"):
             try:

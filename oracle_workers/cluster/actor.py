@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_limits
 from oracle_workers.cluster import guardian
 from oracle_workers.cluster.loopback import REAL_HOME, set_environment
 from oracle_workers.cluster.printing import Log
-from oracle_workers.cluster.shipping import unpack_folder
+from oracle_workers.cluster.shipping import is_visible, unpack_folder
 from oracle_workers.cluster.slots import Slots
 from oracle_workers.runner import Runner
 from oracle_workers.signals import default_signals_in_children
@@ -49,9 +49,10 @@ class Actor:
         guardian.start(mark, worker=True, folder=str(self._scratch))
         os.environ[mark] = "1"
 
-    def node(self) -> str:
-        """Answers once the actor is placed."""
-        return ray.get_runtime_context().get_node_id()
+    def place(self, folder: Path | None, landmarks: set[tuple[str, int]]) -> tuple[str, bool]:
+        """Its node, and whether that has the simulator's folder. Answers once it is placed."""
+        node = ray.get_runtime_context().get_node_id()
+        return node, folder is None or is_visible(folder, landmarks)
 
     def build(self, blueprint: Blueprint, archive: bytes | None) -> bytes:
         self._log = Log(blueprint.logs) if blueprint.logs else None

@@ -16,15 +16,15 @@ import ray
 from ray import cloudpickle
 
 from oracle_workers.cluster.actor import Actor, Blueprint
+from oracle_workers.cluster.demand import Demand
 from oracle_workers.cluster.runtime import Runtime
-from oracle_workers.cluster.shipping import pack_folder, source_folder
+from oracle_workers.cluster.setbacks import NOWHERE, Setbacks
+from oracle_workers.cluster.shipping import landmarks, pack_folder, source_folder
 from oracle_workers.scheduling.sizing import MOST_CHUNKS
 from oracle_workers.scheduling.state import Worker
 from protocol import Execution, OracleError, ProblemError, SimulatorError, SimulatorSpec, codec
 from protocol.messages import decode_error
 
-MOST_FAILED_STARTS = 3
-SURVEY_SECONDS = 3.0
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS")
 
 Watch = Callable[[ray.ObjectRef, Callable[[Future[Any]], None]], None]
@@ -35,6 +35,7 @@ Watch = Callable[[ray.ObjectRef, Callable[[Future[Any]], None]], None]
 class Member:
     handle: Any
     first_slot: int
+    node: str = NOWHERE
     placed_at: float | None = None
     ready: bool = False
 
@@ -57,6 +58,7 @@ class Crew:
         spec: SimulatorSpec,
         execution: Execution,
         runtime: Runtime,
+        demand: Demand,
         watch: Watch,
         on_ready: Callable[[Worker], None],
         logs: Path | None,
@@ -66,13 +68,11 @@ class Crew:
         """How long the latest worker took to build its simulator."""
         self._execution, self._watch, self._on_ready = execution, watch, on_ready
         self._embedded = runtime.embedded
-        # An embedded Ray reserves no cores unless asked to, so workers may outnumber them.
-        default_cpus = 0 if runtime.embedded else 1
-        self._cpus = (
-            default_cpus if execution.cpus_per_worker is None else execution.cpus_per_worker
-        )
-        self._actor: Any = ray.remote(Actor).options(
-            num_cpus=self._cpus,
+        self._demand = demand
+        self._actor = functools.partial(
+            ray.remote(Actor).options,
+            num_cpus=demand.cpus,
+            resources=execution.resources,
             num_gpus=execution.gpus_per_worker,
             max_concurrency=min(execution.threads, MOST_CHUNKS),
             max_restarts=0,  # Ray's own restarts are slower, and fail healthy calls too.
@@ -80,7 +80,7 @@ class Crew:
         )
         chosen = {name: os.environ[name] for name in THREAD_VARIABLES if name in os.environ}
         stated = [int(value) for value in chosen.values() if value.isdecimal()]
-        blas_threads = max(1, stated[-1] if stated else int(self._cpus / execution.threads))
+        blas_threads = max(1, stated[-1] if stated else int(demand.cpus / execution.threads))
         self._blueprint = Blueprint(
             pickle_simulator(spec),
             execution,
@@ -91,80 +91,77 @@ class Crew:
             source_folder(spec),
             logs,
         )
+        folder = self._blueprint.folder
+        self._landmarks = landmarks(folder) if folder else set()
         self._numbers = itertools.count()
-        self._wanted, self._surveyed_at = execution.workers or 0, float("-inf")
         self.try_again()
 
     def try_again(self) -> None:
-        self._failed_starts = 0
-        self._start_error: Exception | None = None
+        for worker in [each for each, member in self.members.items() if not member.placed_at]:
+            self.dismiss(worker)  # It may be shunning nodes.
+        self.setbacks = Setbacks()
         self._unplaced_since = time.monotonic()
 
     def tend(self, now: float) -> Exception | None:
         """Start the actors that are missing. Returns the reason if none can be expected."""
-        if not self._execution.workers and now - self._surveyed_at > SURVEY_SECONDS:
-            self._wanted, self._surveyed_at = self._capacity(), now
-        while len(self.members) < self._wanted and self._failed_starts < MOST_FAILED_STARTS:
-            worker, handle = Worker(self._execution.threads), self._actor.remote()
+        while len(self.members) < self._demand.wanted(now) and not self.setbacks.hopeless:
+            worker = Worker(self._execution.threads)
+            handle: Any = self._actor(label_selector=self.setbacks.selector()).remote()
             self.members[worker] = Member(handle, next(self._numbers) * worker.slots)
-            self._watch(handle.node.remote(), functools.partial(self._placed, worker))
+            placed = handle.place.remote(self._blueprint.folder, self._landmarks)
+            self._watch(placed, functools.partial(self._placed, worker))
         if any(member.ready for member in self.members.values()):
             self._unplaced_since = now
-        elif self._failed_starts >= MOST_FAILED_STARTS:
-            return self._start_error
+        elif self.setbacks.everywhere:
+            return self.setbacks.error
         elif any(member.placed_at for member in self.members.values()):
             self._unplaced_since = now
-        elif now - self._unplaced_since > self._execution.patience:
-            return self._unplaced()
+        elif now - self._unplaced_since > self._demand.patience:
+            return self.setbacks.error or self._demand.unmet()
         return None
 
-    def _capacity(self) -> int:
-        have = ray.cluster_resources()
-        counts = [have.get("CPU", 0) / (self._cpus or 1)]
-        if self._execution.gpus_per_worker:
-            counts.append(have.get("GPU", 0) / self._execution.gpus_per_worker)
-        return max(1, int(min(counts)))
-
-    def _unplaced(self) -> OracleError:
-        free = ray.available_resources()
-        return OracleError(
-            f"the cluster could not place a worker in {self._execution.patience:g} s. Each needs "
-            f"{self._cpus:g} CPUs and {self._execution.gpus_per_worker:g} GPUs, and "
-            f"{free.get('CPU', 0):g} CPUs and {free.get('GPU', 0):g} GPUs are free. Lower "
-            "cpus_per_worker or gpus_per_worker, add nodes, or raise patience"
-        )
+    def surplus(self, now: float) -> list[Worker]:
+        """Idle workers beyond those wanted. Any that are not yet ready are dismissed first."""
+        count = max(0, len(self.members) - self._demand.wanted(now)) * self._demand.shrinks
+        idle = [worker for worker in reversed(self.members) if not worker.chunks] if count else []
+        spare = sorted(idle, key=lambda worker: self.members[worker].ready)[:count]
+        for worker in [each for each in spare if not self.members[each].ready]:
+            self.dismiss(worker)
+        return [worker for worker in spare if worker in self.members]
 
     @functools.cached_property
     def _archive(self) -> ray.ObjectRef | None:
         folder = self._blueprint.folder
         return ray.put(pack_folder(folder)) if folder else None
 
-    def _placed(self, worker: Worker, reply: Future[str]) -> None:
+    def _placed(self, worker: Worker, reply: Future[tuple[str, bool]]) -> None:
+        if worker not in self.members:
+            return
         if error := reply.exception():
-            return self._failed(worker, OracleError(f"a worker could not start: {error}"), 1)
+            return self._failed(worker, OracleError(f"a worker could not start: {error}"))
         member = self.members[worker]
-        member.placed_at = time.monotonic()
-        local = self._embedded or reply.result() == ray.get_runtime_context().get_node_id()
+        member.placed_at, (member.node, visible) = time.monotonic(), reply.result()
+        local = self._embedded or visible
         built = member.handle.build.remote(self._blueprint, None if local else self._archive)
         self._watch(built, functools.partial(self._built, worker))
 
     def _built(self, worker: Worker, reply: Future[bytes]) -> None:
+        if worker not in self.members:
+            return
         if error := reply.exception():
             text = f"a worker died while it built the simulator: {error}"
-            return self._failed(worker, SimulatorError(text), 1)
-        if reply.result():  # The simulator's own error would only come again.
-            return self._failed(
-                worker, decode_error(codec.unpack(reply.result())), MOST_FAILED_STARTS
-            )
+            return self._failed(worker, SimulatorError(text))
+        if reply.result():
+            return self._failed(worker, decode_error(codec.unpack(reply.result())), for_good=True)
         member = self.members[worker]
-        member.ready, self._failed_starts = True, 0
+        member.ready = True
+        self.setbacks.succeeded(member.node)
         self.start_seconds = time.monotonic() - (member.placed_at or 0.0)
         self._on_ready(worker)
 
-    def _failed(self, worker: Worker, error: Exception, weight: int) -> None:
+    def _failed(self, worker: Worker, error: Exception, for_good: bool = False) -> None:
+        self.setbacks.failed(self.members[worker].node, error, for_good)
         self.dismiss(worker)
-        self._failed_starts += weight
-        self._start_error = error
 
     def dismiss(self, worker: Worker) -> None:
         ray.kill(self.members.pop(worker).handle)

@@ -59,7 +59,7 @@ def ray_configured(changes: Mapping[str, str]) -> Iterator[dict[str, str | None]
     """Apply `changes` while Ray starts, even if it was imported earlier. Yields the old values."""
     from ray._private import ray_constants
 
-    flags = {"RAY_ENABLE_UV_RUN_RUNTIME_ENV": False}
+    flags = {"RAY_ENABLE_UV_RUN_RUNTIME_ENV": False, "RAY_DISABLE_FAILURE_SIGNAL_HANDLER": True}
     if LOOPBACK.items() <= changes.items():
         flags["ENABLE_RAY_CLUSTER"] = False
     old_flags = {name: getattr(ray_constants, name) for name in flags}
@@ -73,8 +73,22 @@ def ray_configured(changes: Mapping[str, str]) -> Iterator[dict[str, str | None]
         set_environment(before)
 
 
+def usable_cpus() -> int:
+    """Ray's own count heeds cgroups, but not affinity."""
+    from ray._private.utils import get_num_cpus
+
+    counted = int(get_num_cpus(override_docker_cpu_warning=True, truncate=False))
+    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else counted
+    return max(1, min(counted, allowed))
+
+
 def start_node(
-    folder: str, ip: str | None, port: int | None, head: str | None, cpus: int | None
+    folder: str,
+    ip: str | None,
+    port: int | None,
+    head: str | None,
+    cpus: int | None,
+    resources: dict[str, float],
 ) -> Any:
     """A head on `port`, or a node that joins `head`, which `ray start` refuses on loopback."""
     from ray._private import services
@@ -85,11 +99,11 @@ def start_node(
         node_ip_address=ip or services.get_node_ip_address(head),
         gcs_address=head and services.canonicalize_bootstrap_address(head),
         gcs_server_port=port,
-        num_cpus=cpus,
+        num_cpus=usable_cpus() if cpus is None else cpus,
         object_store_memory=OBJECT_STORE_BYTES,
         temp_dir=folder,
         no_monitor=True,
-        **NODE_OPTIONS,
+        **NODE_OPTIONS | {"resources": NODE_OPTIONS["resources"] | resources},
         **({} if head else HEAD_OPTIONS),
     )
     return Node(parameters, head=head is None, shutdown_at_exit=False, spawn_reaper=False)

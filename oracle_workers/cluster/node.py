@@ -12,6 +12,7 @@ import signal
 import subprocess
 import sys
 import threading
+from pathlib import Path
 
 import psutil
 
@@ -19,6 +20,11 @@ from protocol import OracleError, ZoslideError
 from protocol.network import await_port, is_loopback
 
 HEAD_SECONDS = 120.0
+
+
+def resource(text: str) -> tuple[str, float]:
+    name, amount = text.split("=")
+    return name, float(amount)
 
 
 def _arguments() -> argparse.Namespace:
@@ -29,8 +35,13 @@ def _arguments() -> argparse.Namespace:
     role.add_argument("--probe", action="store_true", help="succeed if a node runs here")
     parser.add_argument("--cpus", type=int, help="CPUs to offer; default: all")
     parser.add_argument(
+        "--resource", type=resource, action="append", default=[], metavar="NAME=AMOUNT",
+        help="offer this too, such as licence=2",
+    )  # fmt: skip
+    parser.add_argument(
         "--ip", default=os.environ.get("ZOSLIDE_NODE_IP"), help="this node's address"
     )
+    parser.add_argument("--until", type=Path, metavar="FILE", help="leave once this file exists")
     parser.add_argument("command", nargs="*")
     return parser.parse_args()
 
@@ -50,7 +61,9 @@ def _run(arguments: argparse.Namespace) -> int:
         ip = ip or ("127.0.0.1" if is_loopback(host) else None)
     with contextlib.ExitStack() as cleanup:
         with private_ray(cleanup, on_loopback=is_loopback(ip or "")) as (folder, _):
-            node = loopback.start_node(folder, ip, arguments.port, arguments.join, arguments.cpus)
+            node = loopback.start_node(
+                folder, ip, arguments.port, arguments.join, arguments.cpus, dict(arguments.resource)
+            )
         cleanup.callback(node.kill_all_processes, check_alive=False, allow_graceful=True)
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, lambda *_: stop.set())
@@ -62,7 +75,7 @@ def _run(arguments: argparse.Namespace) -> int:
             )
             cleanup.callback(child.wait)
             cleanup.callback(child.terminate)
-        while not stop.wait(0.2):
+        while not (stop.wait(0.2) or (arguments.until and arguments.until.exists())):
             if child and child.poll() is not None:
                 return child.returncode
             if any(kind in ("raylet", "gcs_server") for kind, _ in node.dead_processes()):
@@ -72,6 +85,7 @@ def _run(arguments: argparse.Namespace) -> int:
 
 def main() -> int:
     arguments = _arguments()
+    os.environ.setdefault("GRPC_VERBOSITY", "NONE")  # Or it would log every head that shuts down.
     if arguments.probe:
         found = [each.info for each in psutil.process_iter(["name", "status"])]
         return not any(p["name"] == "raylet" and p["status"] != psutil.STATUS_ZOMBIE for p in found)

@@ -15,6 +15,7 @@ import numpy as np
 import ray
 
 from oracle_workers.cluster.crew import Crew, pickle_simulator
+from oracle_workers.cluster.demand import Demand
 from oracle_workers.cluster.printing import append
 from oracle_workers.cluster.runtime import connected
 from oracle_workers.scheduling.scheduler import Scheduler
@@ -44,7 +45,14 @@ Inbox = queue.SimpleQueue[Answers | BaseException | None]
 class RayOracle(Oracle):
     """One thread owns the scheduler and the actors. Everyone else sends it events."""
 
-    def __init__(self, spec: SimulatorSpec, execution: Execution, logs: Path | None = None) -> None:
+    def __init__(
+        self,
+        spec: SimulatorSpec,
+        execution: Execution,
+        logs: Path | None = None,
+        shared: bool = False,
+    ) -> None:
+        """`shared` is for a server, which may stand idle between its clients' rounds."""
         self._logs = logs
         pickle_simulator(spec)  # Refuse before paying for Ray's start.
         self._outputs, self._timeout = spec.outputs, execution.timeout
@@ -56,8 +64,15 @@ class RayOracle(Oracle):
         self._error: BaseException | None = None
         with contextlib.ExitStack() as stack:
             runtime = stack.enter_context(connected(execution))
+            self._demand = Demand(execution, runtime.embedded, shared)
             self._crew = Crew(
-                spec, execution, runtime, self._watch, self._scheduler.add_worker, logs
+                spec,
+                execution,
+                runtime,
+                self._demand,
+                self._watch,
+                self._scheduler.add_worker,
+                logs,
             )
             stack.callback(self._crew.close)
             self._thread = threading.Thread(target=self._loop, name="zoslide-pool", daemon=True)
@@ -65,6 +80,9 @@ class RayOracle(Oracle):
             stack.callback(self._thread.join, 10)
             stack.callback(self._events.put, None)
             self._stack = stack.pop_all()
+
+    def expect(self, calls: int) -> None:
+        self._events.put(lambda: self._demand.note(calls, time.monotonic()))
 
     def capacity(self) -> int:
         return self._scheduler.slots if self._thread.is_alive() else 0
@@ -139,6 +157,10 @@ class RayOracle(Oracle):
         for worker in scheduler.wasted(now, LEAST_WASTE + self._crew.start_seconds):
             self._replace(worker, "its answer was no longer wanted")
         scheduler.copy_stragglers(now)
+        if self._rounds:
+            self._demand.note(sum(len(job.open) for job in self._rounds), now)
+        for worker in self._crew.surplus(now):
+            self._replace(worker, "it was idle")
         self._error = self._crew.tend(now)
         for job in list(self._rounds) if self._error else ():
             self._end(job, self._error)
@@ -147,6 +169,7 @@ class RayOracle(Oracle):
         if self._error:
             self._crew.try_again()
         self._rounds[job] = batch, inbox
+        self._demand.note(len(job.open), time.monotonic())
         self._scheduler.submit(job)
         self._deliver(job, Answers())
 
@@ -196,7 +219,9 @@ class RayOracle(Oracle):
     def _deliver(self, job: Job, answers: Answers) -> None:
         if job not in self._rounds:
             return
-        if len(answers.calls) or answers.failures or job.retries or job.duplicates:
+        if not job.open and (notes := self._crew.setbacks.notes):
+            answers = replace(answers, notes=(*answers.notes, *notes.values()))
+        if len(answers.calls) or answers.failures or answers.notes or job.retries or job.duplicates:
             self._rounds[job][1].put(
                 replace(answers, retries=job.retries, duplicates=job.duplicates)
             )

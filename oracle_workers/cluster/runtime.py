@@ -1,10 +1,12 @@
 """This process's connection to Ray, shared by its pools: embedded, joined or the caller's."""
 
 import contextlib
+import importlib.util
 import logging
 import os
 import secrets
 import shutil
+import socket
 import tempfile
 import warnings
 from collections.abc import Iterator
@@ -62,7 +64,26 @@ def _acquire(execution: Execution) -> Runtime:
             except Exception as error:
                 what = "start" if _runtime.embedded else f"be joined at {address}"
                 raise OracleError(f"Ray could not {what}: {error}") from error
+    elif execution.address not in (None, "auto", "local"):
+        _refuse_another(str(execution.address))
     return _runtime
+
+
+def _refuse_another(address: str) -> None:
+    """A process has one Ray, so this one's calls could not go to the cluster that was named."""
+    if "://" in address and ray.util.client.ray.is_connected():
+        return  # The client does not tell its cluster's address.
+    joined = ray.get_runtime_context().gcs_address
+    (host, _, port), (its_host, _, its_port) = address.rpartition(":"), joined.rpartition(":")
+    with contextlib.suppress(OSError):
+        if port == its_port and (host == its_host or is_loopback(host)):
+            return
+        if port == its_port and socket.gethostbyname(host) == socket.gethostbyname(its_host):
+            return
+    raise OracleError(
+        f"address is {address}, but this process has already joined Ray at {joined}. "
+        "Leave address out, or call ray.shutdown() first"
+    )
 
 
 def _release() -> None:
@@ -106,6 +127,7 @@ def _embed(execution: Execution) -> None:
         _runtime.cleanup.callback(ray.shutdown)
         ray.init(
             address="local",
+            num_cpus=loopback.usable_cpus(),
             num_gpus=None if execution.gpus_per_worker else 0,
             object_store_memory=loopback.OBJECT_STORE_BYTES,
             log_to_driver=False,
@@ -120,6 +142,11 @@ def _embed(execution: Execution) -> None:
 def _join(address: str, patience: float) -> None:
     target = urlsplit(address if "://" in address else f"//{address}")
     host = target.hostname or ""
+    if target.scheme == "ray" and not importlib.util.find_spec("grpc"):
+        raise OracleError(
+            f"{address} needs Ray's client: pip install 'ray[client]'. Or put an oracle on the "
+            "cluster with zoslide serve-oracle"
+        )
     if target.port:
         await_port(host, target.port, min(patience, 15))  # Ray would retry for many minutes.
     _runtime.cleanup.callback(ray.shutdown)

@@ -1,5 +1,6 @@
 """Carry the simulator's folder to workers on other nodes."""
 
+import contextlib
 import inspect
 import io
 import os
@@ -13,6 +14,8 @@ from protocol import RunWarning, SimulatorSpec
 
 MOST_BYTES = 100 * 2**20
 MOST_FILES = 10_000
+LANDMARKS = 20
+"""Enough that a few temporary files among them do not matter."""
 _NOT_SOURCE = {"pyvenv.cfg", "journal.bin"}
 """A folder that holds one of these is a virtual environment or a run."""
 
@@ -34,8 +37,10 @@ def source_folder(spec: SimulatorSpec) -> Path | None:
 
 
 def _files(folder: Path) -> Iterator[Path]:
-    for root, folders, names in os.walk(folder):
-        if root != str(folder) and not _NOT_SOURCE.isdisjoint(names):
+    for root, folders, names in os.walk(folder, followlinks=True):
+        inner, real = Path(root).relative_to(folder), Path(root).resolve()
+        loops = any((folder / each).resolve().is_relative_to(real) for each in inner.parents)
+        if loops or (inner.parts and not _NOT_SOURCE.isdisjoint(names)):
             folders.clear()
             continue
         folders[:] = [name for name in folders if not name.startswith((".", "__pycache__"))]
@@ -62,4 +67,22 @@ def pack_folder(folder: Path) -> bytes | None:
 
 def unpack_folder(data: bytes, target: Path) -> None:
     with tarfile.open(fileobj=io.BytesIO(data)) as archive:
-        archive.extractall(target, filter="data")
+        archive.extraction_filter = getattr(tarfile, "data_filter", None)  # From Python 3.11.4.
+        archive.extractall(target)
+
+
+def landmarks(folder: Path) -> set[tuple[str, int]]:
+    """Some names in the folder, with inodes. A shared disk shows every node the same ones."""
+    with contextlib.suppress(OSError):
+        names = sorted(os.listdir(folder))[:LANDMARKS]
+        return {(name, (folder / name).lstat().st_ino) for name in (".", *names)}
+    return set()
+
+
+def is_visible(folder: Path, theirs: set[tuple[str, int]]) -> bool:
+    """Whether this node has that very folder, where files may since have come and gone."""
+    with contextlib.suppress(OSError):
+        paths = {name: folder / name for name, _ in theirs if os.path.lexists(folder / name)}
+        same = theirs & {(name, path.lstat().st_ino) for name, path in paths.items()}
+        return "." in dict(same) and 2 * len(same) > len(theirs)
+    return False

@@ -1,9 +1,10 @@
 """Every kind of simulator as a callable `simulate(x, seed)`."""
 
+import os
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from protocol import Execution, SimulatorSpec
+from protocol import Execution, SimulatorError, SimulatorSpec
 
 
 class Built(NamedTuple):
@@ -21,6 +22,8 @@ def build_simulator(spec: SimulatorSpec, execution: Execution) -> Built:
 
         model = UMBridgeModel(spec, execution)
     elif spec.command:
+        if not hasattr(os, "killpg"):
+            raise SimulatorError("programs cannot be run on Windows; serve them from Linux instead")
         from oracle_workers.simulators.file_command import FileCommand
         from oracle_workers.simulators.line_command import LineCommand
 
