@@ -111,7 +111,7 @@ def test_an_interval_covers_about_95_percent(text, truth):
         ).fun_interval
         return low <= truth <= high
 
-    assert 0.9 <= np.mean(list(map(covers, range(120)))) < 1
+    assert 0.91 <= np.mean(list(map(covers, range(250)))) <= 0.985
 
 
 @pytest.mark.parametrize("more", ["", " + prob(hours < 0)"])
