@@ -90,6 +90,11 @@ def gather(
     )
 
 
+def star_centers(batch: QueryBatch) -> Ints:
+    """For each call, the latest one at the proposal, which begins its star."""
+    return np.maximum.accumulate(np.arange(batch.size) * (batch.center_of == CENTER))
+
+
 def dense(matrix: Any) -> Floats:
     return matrix.toarray() if sparse.issparse(matrix) else matrix
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from coordinator.methods.adaptive import settings
-from coordinator.methods.adaptive.evidence import ANCHOR, CENTER
+from coordinator.methods.adaptive.evidence import ANCHOR, CENTER, star_centers
 from protocol import QueryBatch
 
 
@@ -21,7 +21,7 @@ def lost_calls(batch: QueryBatch, failed: np.ndarray, anchored: bool, was_down: 
     down[0] |= was_down
     down[-1] |= (failed & worked)[spell == spell[-1]].any()
     lost = failed & down[spell]
-    lost |= lost[np.maximum.accumulate(np.arange(batch.size) * (point_of == CENTER))]
+    lost |= lost[star_centers(batch)]
     if failed.all() or (lost.any() and not (point_of[~lost & ~failed] > ANCHOR).any()):
         return np.full(batch.size, anchored or failed.all())
     return lost

@@ -26,6 +26,9 @@ class Schedule:
     def _in_waves(self, calls: int) -> int:
         return calls + -calls % self._wave
 
+    def rounds_paid(self, calls: int) -> int:
+        return 1 + (calls - self.first) // self.least
+
     def allot(self, budget: int | None, rounds: int | None) -> Allowance:
         task, rounds = self._task, rounds or settings.ROUNDS
         if rounds < 2:
@@ -42,7 +45,7 @@ class Schedule:
             wanted, min(task.least_validation, int(settings.SAFE_VALIDATION_SHARE * budget))
         )
         calls = max(search, (budget - (task.validation_calls or wanted)) // self._wave * self._wave)
-        paid = 1 + (calls - self.first) // self.least
+        paid = self.rounds_paid(calls)
         return Allowance(calls, min(rounds - 1, paid), task.validation_calls or budget - calls)
 
     def sizes(self, allowance: Allowance) -> list[int]:

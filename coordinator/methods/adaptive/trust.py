@@ -7,7 +7,7 @@ import numpy as np
 from coordinator.geometry import Region
 from coordinator.methods.adaptive import settings
 from coordinator.methods.adaptive.acceptance import Verdict
-from coordinator.methods.adaptive.evidence import ANCHOR, CENTER, Tally, ratio
+from coordinator.methods.adaptive.evidence import ANCHOR, CENTER, Tally, ratio, star_centers
 from coordinator.methods.adaptive.frame import Frame
 from coordinator.methods.adaptive.knowledge import Knowledge
 from coordinator.methods.adaptive.model import Model
@@ -73,7 +73,7 @@ class Trust:
     def notice(self, batch: QueryBatch, raw: Floats, values: Floats, ranges: Ranges) -> None:
         """See which variables mattered, and how far the constraints swung across the probes."""
         point_of, central = batch.center_of, batch.center_of == CENTER
-        hubs = np.maximum.accumulate(np.arange(batch.size) * central)
+        hubs = star_centers(batch)
         starred, moved = batch.seeds == batch.seeds[hubs], batch.centers != batch.centers[CENTER]
         alone = moved[:, self._free] & (moved.sum(axis=1) == 1)[:, None]
         changed = starred & (raw != raw[hubs]).any(axis=1)

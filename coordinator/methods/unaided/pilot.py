@@ -20,8 +20,7 @@ def sizes(task: Task, budget: int, rounds: int, spent: list[int]) -> list[int]:
     """Each round's calls, or none if there is no room. Rounds that were `spent` count too."""
     schedule, d = Schedule(task, 0), len(task.region.free)
     calls = min(int(settings.PILOT_SHARE * budget) - sum(spent), settings.PILOT_CALLS * (d + 2))
-    paid = 1 + (calls - schedule.first) // schedule.least
-    rounds = min(paid, min(rounds, settings.PILOT_ROUNDS) - len(spent))
+    rounds = min(schedule.rounds_paid(calls), min(rounds, settings.PILOT_ROUNDS) - len(spent))
     return schedule.sizes(Allowance(calls, rounds, 0)) if rounds > 0 else []
 
 
