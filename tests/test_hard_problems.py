@@ -244,3 +244,13 @@ def test_a_rare_loss_seen_early_is_not_taken_for_no_noise():
 
     result = solve(simulate, x0=[0.5], bounds=[(0, 10)], budget=200)
     assert result.feasible != "yes" and "No noise" not in result.message
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_far_limit_does_not_push_the_objective_up_a_wall(seed):
+    def simulate(x, seed):
+        spans = (np.random.default_rng(seed).exponential(size=9) * x).reshape(3, 3).max(axis=1)
+        return spans.sum() + (1 / x).sum(), spans[:2].sum() - 4
+
+    x = solve(simulate, x0=[10] * 9, bounds=[(0.01, 100)] * 9, budget=250, seed=seed).x
+    assert (1 / x).sum() + 11 / 18 * x.sum() < 40  # About its cost, which is 56 at the start.

@@ -45,6 +45,9 @@ def descend(model: Model, prices: Floats, region: Region, point: Floats, reach: 
     margins[model.equalities - 1] = 0
     # Mending a limit along slopes that are mostly noise would only wreck the objective.
     costs = settings.SIGNIFICANT**2 * ratio(signal, noise * noisy, np.inf)[1:]
+    # Far from it the price feeds on its own doubts, and would push the objective up any wall.
+    modest = np.minimum(costs, np.maximum(settings.SMALL * costs, settings.SIGNIFICANT))
+    costs = np.where((model.levels > steepness)[1:], modest, costs)
     costs = costs.clip(settings.SMALL, settings.PRICE_LIMIT)
     costs *= ratio(np.hypot(signal, noise), steepness)[1:]  # So would chasing a hopeless one.
     sure = (costs > settings.SMALL * settings.PRICE_LIMIT).all(where=model.levels[1:] > 0)

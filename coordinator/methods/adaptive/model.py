@@ -48,7 +48,9 @@ class Model(Polynomial):
             np.zeros((2, n)),
         )
         # How many fits there is time for, as sweeps and as outputs with variances of their own.
-        work = len(self.terms) * (len(self.terms[0].kind) / settings.MOST_TERMS) ** 2
+        # With few terms, the time goes on the rows, which grow with the variables.
+        size = max(len(self.terms[0].kind), settings.INNER_STEPS * self.terms[0].d)
+        work = len(self.terms) * (size / settings.MOST_TERMS) ** 2
         self._effort, self._learned = int(np.clip(1 / (2 * work), 1, settings.INNER_STEPS)), []
         for b, terms in enumerate(self.terms):  # The last variances, in the new frame's units.
             degrees = np.append(terms.degrees, regression.NOISE_DEGREES)[:, None]

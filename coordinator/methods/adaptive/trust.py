@@ -102,6 +102,7 @@ class Trust:
         quiet = float(ratio(noise, model.wiggle @ prices**2, 1.0)) ** (1 / 6)  # Noise equals bias.
         hold = _hold(model, prices) if stars > settings.ROUNDS and model.variance.any() else 0.0
         factor = self._resize(verdict, min(quiet, settings.ZOOM), hold)
+        factor = max(factor, _to_mend(model))
         if lost := _is_lost(model) and self._swing < settings.SWING:
             factor, self.radius = max(factor, settings.ZOOM), 1.0
         stiffness, axes = _stiffness(model, prices)
@@ -171,6 +172,14 @@ def _is_lost(model: Model) -> bool:
     broken = model.binary & (model.levels > settings.SIGNIFICANT * model.level_errors)
     signal, noise = (np.linalg.norm(each, axis=0) for each in (model.slopes, model.slope_errors))
     return bool(is_flat(model).any() or (broken & (signal < noise))[1:-1].any())
+
+
+def _to_mend(model: Model) -> float:
+    """No region can mend a limit that changes across it by less than its level's error."""
+    steepness = np.linalg.norm(np.hypot(model.slopes, model.slope_errors), axis=0)
+    broken = (model.levels > settings.SIGNIFICANT * model.level_errors) & (model.variance > 0)
+    wanted = ratio(model.level_errors * (broken & ~model.binary), steepness)[1:]
+    return min(np.sqrt(settings.ZOOM), wanted.max(initial=0))
 
 
 def _hold(model: Model, prices: Floats) -> float:
