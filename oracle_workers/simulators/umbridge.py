@@ -8,20 +8,16 @@ import re
 import threading
 from typing import Any
 
-import urllib3
-
-from oracle_workers.simulators.connections import connections_to, never_arrived
+from oracle_workers.simulators.connections import FAULTS, Connections, Reply, never_arrived
 from oracle_workers.simulators.numbers import quote
 from oracle_workers.simulators.servers import Servers, Turn
 from protocol import Execution, Floats, OracleError, OutputError, SimulatorError, SimulatorSpec
-from protocol.network import FIRST_CONTACT_SECONDS, proxy_hint, with_path
+from protocol.network import FIRST_CONTACT_SECONDS, proxy_hint
 from protocol.outputs import Reading, read_outputs
 
 _PYTHON_SPELLING = re.compile(r'("(?:[^"\\]|\\.)*")|\b(nan|inf)\b')
 MOST_DROPS = 3
 """A call whose server dies this many times is taken to be what kills it."""
-
-Reply = urllib3.BaseHTTPResponse | Exception
 
 
 class ModelFailed(Exception):
@@ -37,11 +33,11 @@ class UMBridgeModel:
         self._servers = Servers(list(spec.umbridge), execution.threads)
         # A server may take all of its places in turn.
         limit = execution.timeout and execution.threads * (execution.timeout + execution.patience)
-        self._pools: dict[str, urllib3.PoolManager] = {}
+        self._pools: dict[str, Connections] = {}
         for url in spec.umbridge:
             try:
-                self._pools[url] = connections_to(url, execution.threads, limit)
-            except (urllib3.exceptions.HTTPError, ValueError) as error:
+                self._pools[url] = Connections(url, execution.threads, limit)
+            except FAULTS as error:
                 raise SimulatorError(f"{_bare(url)}: {error}.{proxy_hint(url)}") from None
         patience = min(execution.patience, FIRST_CONTACT_SECONDS)
         try:
@@ -92,11 +88,11 @@ class UMBridgeModel:
             f"{_bare(turn.server.url)}/{route} answered {reply.status}: {quote(text)}"
         )
 
-    def _await(self, turn: Turn, route: str, body: str | None) -> Reply:
+    def _await(self, turn: Turn, route: str, body: str | None) -> Reply | Exception:
         """A call that times out keeps its place until the server is done with it."""
         if not (timeout := self._execution.timeout):
             return self._send(turn, route, body)
-        inbox: queue.SimpleQueue[Reply] = queue.SimpleQueue()
+        inbox: queue.SimpleQueue[Reply | Exception] = queue.SimpleQueue()
         threading.Thread(
             target=lambda: inbox.put(self._send(turn, route, body)), daemon=True
         ).start()
@@ -108,15 +104,14 @@ class UMBridgeModel:
                 raise ModelFailed(f"the call timed out after {timeout:g} s")
         return reply
 
-    def _send(self, turn: Turn, route: str, body: str | None) -> Reply:
+    def _send(self, turn: Turn, route: str, body: str | None) -> Reply | Exception:
         url, fault = turn.server.url, None
         try:
-            verb, place = "POST" if body else "GET", with_path(url, f"/{route}")
-            reply = self._pools[url].urlopen(verb, place, body=body and body.encode())
+            reply = self._pools[url].request(f"/{route}", body.encode() if body else None)
             if reply.status in (502, 503):
                 raise ConnectionError(f"it answered {reply.status}")
             return reply
-        except (urllib3.exceptions.HTTPError, OSError, ValueError) as error:
+        except FAULTS as error:
             fault = f"{_bare(url)}: {getattr(error, 'reason', None) or error}{proxy_hint(url)}"
             return error
         finally:
@@ -125,7 +120,7 @@ class UMBridgeModel:
     def close(self) -> None:
         self._servers.closed = True
         for pool in self._pools.values():
-            pool.clear()
+            pool.close()
 
 
 def _bare(url: str) -> str:
