@@ -1,3 +1,4 @@
+import multiprocessing.util
 import tempfile
 
 import pytest
@@ -18,6 +19,7 @@ def _no_outside_settings():
     with pytest.MonkeyPatch.context() as patch:
         for name in ("RAY_ADDRESS", "ZOSLIDE_TOKEN", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
             patch.delenv(name, raising=False)
+        multiprocessing.util.get_temp_dir()  # The fork server's socket must outlast any one test.
         yield
 
 

@@ -13,6 +13,7 @@ import time
 import uuid
 from pathlib import Path
 
+import forked
 import numpy as np
 import psutil
 import pytest
@@ -162,9 +163,14 @@ def collect(answers):
     return values, failures
 
 
-def zoslide(*words, status=0, **options):
-    command = [*ZOSLIDE, *map(str, words)]
-    done = subprocess.run(command, capture_output=True, text=True, timeout=200, **options)
+def zoslide(*words, status=0, cwd=".", **options):
+    """Without `options`, the child is forked with its imports done, which take it two seconds."""
+    words = list(map(str, words))
+    if options:
+        options |= {"capture_output": True, "text": True, "timeout": 200, "cwd": cwd}
+        done = subprocess.run([*ZOSLIDE, *words], **options)
+    else:
+        done = forked.run(words, Path(cwd).absolute())
     assert done.returncode == status, done.stderr
     return done
 
