@@ -1,6 +1,5 @@
 """Whole runs on sleeping simulators: python benchmarks/runs.py [depth] [prediction] [journal]"""
 
-import contextlib
 import sys
 import tempfile
 import time
@@ -11,16 +10,12 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from coordinator import RunWarning, minimize
-from coordinator.backend import open_oracle
-from coordinator.journal import Journal
-from coordinator.measure.latency import full_capacity, measure_latency
+from coordinator.measure.latency import measure_latency
 from coordinator.paper.instances import Instance
 from coordinator.problem import Problem
 from coordinator.problem.arguments import as_region
 from coordinator.problem.settings import SearchSettings
-from coordinator.run.driver import Driver
-from coordinator.run.rounds import RoundSource
-from coordinator.run.session import write_header
+from coordinator.run.session import solve
 from oracle_workers.cluster.runtime import connected
 from protocol import Execution, SimulatorSpec
 
@@ -79,62 +74,45 @@ def sleeping_problem(seconds, sigma, budget):
     return Problem(spec, np.zeros(3), as_region([(-2, 2)], None, None, 3), None, search)
 
 
-def wall_clock(problem, oracle, folder=None):
-    """The seconds that a run takes on a pool that has started."""
-    with contextlib.closing(Journal(folder)) as journal:
-        write_header(journal, problem, Execution(), None)
-        began = time.perf_counter()
-        source = RoundSource(problem, journal, lambda: oracle, 0.25, lambda: None)
-        Driver(problem, journal, source, None).run()
-        return time.perf_counter() - began
-
-
-@contextlib.contextmanager
-def started(problem, workers, threads=1):
-    with open_oracle(problem.simulator, Execution(workers=workers, threads=threads)) as oracle:
-        full_capacity(oracle, workers * threads)
-        yield oracle
+def wall_clock(problem, execution, folder=None):
+    began = time.perf_counter()
+    solve(problem, execution, folder)
+    return time.perf_counter() - began
 
 
 def prediction():
-    """Measure on two workers, predict a larger pool, then run on that pool."""
+    """Measure a pool, predict a whole run on it, and then time that run. Each starts Ray."""
     for seconds, sigma, budget, workers, threads in (
-        (0.02, 0, 3000, 8, 1),
-        (0.05, 0.7, 2000, 16, 1),
-        (0.5, 0, 4000, 4, 64),
+        (0.02, 0, 4000, 2, 1),
+        (0.1, 0.7, 2400, 6, 1),
+        (0.5, 0, 8000, 2, 64),
     ):
-        problem, slots = sleeping_problem(seconds, sigma, budget), workers * threads
-        found = measure_latency(
-            problem, Execution(workers=2, threads=threads), seconds=9, slots_wanted=[slots]
-        )
-        predicted = next(
-            run["seconds"] for run in found["prediction"]["runs"] if run["slots"] == slots
-        )
-        with started(problem, workers, threads) as oracle:
-            measured = wall_clock(problem, oracle)
+        problem = sleeping_problem(seconds, sigma, budget)
+        execution = Execution(workers=workers, threads=threads)
+        found = measure_latency(problem, execution, seconds=9)["prediction"]
+        predicted, measured = found["runs"][0]["seconds"], wall_clock(problem, execution)
         print(
             f"{seconds} s calls, sigma {sigma}, {workers} x {threads} slots: predicted "
-            f"{predicted:.1f} s, measured {measured:.1f} s, {predicted / measured - 1:+.1%}"
+            f"{predicted:.1f} s ({found['start_up_seconds']:.1f} to start, "
+            f"{found['inner_seconds']:.1f} inner), measured {measured:.1f} s, "
+            f"{predicted / measured - 1:+.1%}"
         )
 
 
 def journal():
-    """The same run with and without a journal, in turns."""
-    problem, times = sleeping_problem(0.02, 0, 3700), []
-    with started(problem, 16) as oracle:
-        for _ in range(5):
+    """The rounds of the same run with and without a journal, in turns."""
+    problem, times = sleeping_problem(0.02, 0, 1000), []
+    with connected(Execution()):
+        for _ in range(3):
             with tempfile.TemporaryDirectory() as folder:
-                times.append([wall_clock(problem, oracle, where) for where in (None, Path(folder))])
+                runs = (solve(problem, Execution(2, 8), where) for where in (None, Path(folder)))
+                times.append([each.round_seconds.sum() for each in runs])
     without, with_one = np.median(times, axis=0)
-    print(
-        f"the journal adds {with_one / without - 1:+.1%} to {without:.1f} s of 20 ms calls on 16 "
-        f"actors"
-    )
+    print(f"the journal adds {with_one / without - 1:+.1%} to {without:.1f} s of 20 ms calls")
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", RunWarning)
-    with connected(Execution()):
-        for measure in (depth, prediction, journal):
-            if measure.__name__ in sys.argv or not sys.argv[1:]:
-                measure()
+    for measure in (depth, prediction, journal):
+        if measure.__name__ in sys.argv or not sys.argv[1:]:
+            measure()

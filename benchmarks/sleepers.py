@@ -10,9 +10,8 @@ import numpy as np
 
 from coordinator.backend import open_oracle
 from coordinator.measure.latency import full_capacity
-from coordinator.measure.sample import timed_round
 from coordinator.methods.seeds import SeedStream
-from protocol import Execution, SimulatorSpec
+from protocol import Execution, QueryBatch, SimulatorSpec
 
 SEEDS = SeedStream(0)
 
@@ -37,12 +36,26 @@ def pool(workers, threads=1, simulate="sleepers.py:sleep"):
     return oracle
 
 
+def oracle_file(folder):
+    file, variables = folder / "sleep.toml", "".join(f"{name}.start = 0\n" for name in "abc")
+    source = os.path.abspath(__file__)
+    file.write_text(f"[simulator]\npython = '{source}:sleep'\n[variables]\n{variables}")
+    return file
+
+
+def one_round(oracle, x, seeds):
+    """Its wall-clock time, and its answers."""
+    batch, began = QueryBatch.at(np.array([x], float), seeds), time.perf_counter()
+    answers = list(oracle.evaluate(batch))
+    return time.perf_counter() - began, answers
+
+
 def rounds(oracle, calls, seconds, sigma=0.0, slow=0.0, repeats=15):
     """The wall-clock time and the seeds of each round, after one to warm up."""
     found = []
     for _ in range(repeats + 1):
         seeds = SEEDS.take(calls)
-        found.append((timed_round(oracle, np.array([seconds, sigma, slow]), seeds).wall, seeds))
+        found.append((one_round(oracle, [seconds, sigma, slow], seeds)[0], seeds))
     return found[1:]
 
 

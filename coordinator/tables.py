@@ -65,6 +65,22 @@ def counted(number: int, thing: str) -> str:
     return f"{number:,} {thing}{'s' * (number != 1)}"
 
 
+def duration(seconds: float) -> str:
+    """
+    >>> [duration(each) for each in (0.0042, 12.34, 5400)]
+    ['4.2 ms', '12.3 s', '1.5 h']
+    """
+    for unit, size, limit in (
+        ("ms", 0.001, 0.9995),
+        ("s", 1, 120),
+        ("min", 60, 3600),
+        ("h", 3600, 172800),
+    ):
+        if seconds < limit:
+            return f"{seconds / size:.3g} {unit}"
+    return f"{seconds / 86400:,.1f} days"
+
+
 class Table(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
     spellings: ClassVar[dict[str, str]] = {}

@@ -85,22 +85,24 @@ class LocalOracle(Oracle):
 
     def _inline(self, pieces: Iterator[Piece]) -> Generator[Answers, None, None]:
         for first in pieces:
-            done, due, retries = Collector(), time.perf_counter() + REPORT_SECONDS, 0
+            done, due = Collector(), time.perf_counter() + REPORT_SECONDS
             for piece in itertools.chain([first], pieces):
-                retries += self._settle(piece, done)
+                self._settle(piece, done)
                 if time.perf_counter() > due:
                     break
-            yield done.answers(retries)
+            yield done.answers()
 
     def _threaded(
         self, pieces: Iterator[Piece], pool: ThreadPoolExecutor, cancel: threading.Event
     ) -> Generator[Answers, None, None]:
-        def work(piece: Piece) -> Answers:
+        def work(piece: Piece) -> Collector:
             done = Collector()
-            return done.answers(0 if cancel.is_set() else self._settle(piece, done))
+            if not cancel.is_set():
+                self._settle(piece, done)
+            return done
 
-        running: set[Future[Answers]] = set()
-        finished: queue.SimpleQueue[Future[Answers]] = queue.SimpleQueue()
+        running: set[Future[Collector]] = set()
+        finished: queue.SimpleQueue[Future[Collector]] = queue.SimpleQueue()
         try:
             while True:
                 for piece in itertools.islice(pieces, self._depth - len(running)):
@@ -108,27 +110,33 @@ class LocalOracle(Oracle):
                     future.add_done_callback(finished.put)
                 if not running:
                     return
-                running.remove(future := finished.get())
-                yield future.result()
+                done, error = Collector(), None
+                for future in [finished.get() for _ in range(finished.qsize() or 1)]:
+                    running.remove(future)
+                    error = error or future.exception()
+                    if not future.exception():
+                        done.absorb(future.result())
+                yield done.answers()
+                if error:
+                    raise error
         finally:
             for future in running:
                 future.cancel()
 
-    def _settle(self, piece: Piece, done: Collector, attempt: int = 0) -> int:
-        """Run a piece and retry its failures. Returns the number of retries."""
+    def _settle(self, piece: Piece, done: Collector, attempt: int = 0) -> None:
+        """Run a piece and retry its failures."""
         known = len(done.failures)
         with _alarm(self._alarm * len(piece[0])) if self._alarm else contextlib.nullcontext():
             self._runner.run(*piece, getattr(self._thread, "slot", 0), done)
         failures, done.failures[known:] = done.failures[known:], []
-        retries = 0
         for failure in failures:
             if failure.final or attempt == self._retries:
                 done.failures.append(replace(failure, final=True))
             else:
                 row = piece[0] == failure.call
                 again = piece[0][row], piece[1][row], piece[2][row]
-                retries += 1 + self._settle(again, done, attempt + 1)
-        return retries
+                done.retries += 1
+                self._settle(again, done, attempt + 1)
 
     def close(self) -> None:
         if self._pool:

@@ -17,7 +17,7 @@ from protocol import (
 )
 from protocol.collector import Collector
 from protocol.errors import describe_call
-from protocol.outputs import Reading, read_outputs
+from protocol.outputs import Reading, plain_row, read_outputs
 
 _brief = reprlib.Repr()
 _brief.maxstring = _brief.maxother = 200
@@ -32,10 +32,11 @@ class Runner:
         self._simulate, self._notes, self.close = build_simulator(spec, execution)
         self._width = len(spec.outputs) if spec.outputs else None
         self.vectorized = spec.vectorized
+        self._is_routine = not (spec.vectorized or spec.shows_first_call)
 
     def run(self, calls: Ints, points: Floats, seeds: Ints, slot: int, into: Collector) -> None:
         """Make one invocation: of one call, or of many if the simulator is vectorized."""
-        start = time.perf_counter()
+        began, start = time.time(), time.perf_counter()
         try:
             if self.vectorized:
                 returned = self._simulate(points.copy(), seeds.copy())
@@ -48,12 +49,20 @@ class Runner:
                 for half in (slice(len(calls) // 2), slice(len(calls) // 2, None)):
                     self.run(calls[half], points[half], seeds[half], slot, into)
             else:
-                into.failures.append(Failure(int(calls[0]), _explain(error), final=False))
+                when = began, time.perf_counter() - start, slot
+                into.fail(Failure(int(calls[0]), _explain(error), final=False), when)
             return
-        seconds = (time.perf_counter() - start) / len(calls)
+        when = began, (time.perf_counter() - start) / len(calls), slot
+        into.notes += self._notes
+        if (
+            self._is_routine
+            and (row := plain_row(returned, self._spec))
+            and len(row) == self._width
+        ):
+            return into.add(calls.tolist(), [tuple(row)], when)
         try:
             reading = read_outputs(returned, self._spec, len(calls) if self.vectorized else None)
-            if into.take(reading, self._spec, calls.tolist(), seconds, slot):
+            if into.take(reading, self._spec, calls.tolist(), when):
                 width = reading.values.shape[1]
                 self._width = self._width or width
                 if width != self._width:
@@ -64,7 +73,6 @@ class Runner:
                 f"the simulator returned {_brief.repr(shown)} "
                 f"at {describe_call(points[0], seeds[0])}: {error}"
             ) from None
-        into.notes += self._notes
         if self._spec.shows_first_call and calls[0] == 0:
             given = reading.given or describe_call(points[0], seeds[0])
             into.transcript = {"input": given, "output": reading.raw or _brief.repr(returned)}

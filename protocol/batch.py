@@ -90,7 +90,7 @@ class QueryBatch:
         return np.arange(self.size) if calls is None else calls
 
     def query_of(self, calls: Ints) -> Ints:
-        return np.where(calls < 2 * self.pairs, calls // 2, calls - self.pairs)
+        return np.maximum(calls // 2, calls - self.pairs) if self.pairs else calls
 
     def seeds_of(self, calls: Ints) -> Ints:
         return self.seeds[self.query_of(calls)]
@@ -98,9 +98,10 @@ class QueryBatch:
     def points_of(self, calls: Ints) -> Floats:
         """A new, writable row for each call. Its bits do not depend on the other calls."""
         queries = self.query_of(calls)
-        minus = (calls < 2 * self.pairs) & (calls % 2 == 1)
-        points = self.directions[queries]
-        points *= np.where(minus, -self.radii[queries], self.radii[queries])[:, None]
+        points, radii = self.directions[queries], self.radii[queries]
+        if self.pairs:
+            radii = np.where((calls < 2 * self.pairs) & (calls % 2 == 1), -radii, radii)
+        points *= radii[:, None]
         points += self.centers[self.center_of[queries]]
         return np.clip(points, self.lower, self.upper, out=points)
 

@@ -48,7 +48,8 @@ def pack_pieces(message: Message) -> Iterator[bytes | memoryview]:
 
 
 def pack(message: Message) -> bytes:
-    return b"".join(pack_pieces(message))
+    whole = {"version": VERSION, **message}
+    return msgpack.packb(whole, default=_array_as_map, unicode_errors="backslashreplace")
 
 
 def unpack_map(data: bytes | bytearray) -> Message:

@@ -15,6 +15,7 @@ from protocol.errors import (
     ZoslideError,
 )
 from protocol.oracle import Answers, Failure
+from protocol.spans import Span
 
 _BATCH_ARRAYS = {
     "centers": (FLOAT, 2),
@@ -26,7 +27,7 @@ _BATCH_ARRAYS = {
     "upper": (FLOAT, 1),
 }
 _ANSWER_ARRAYS = {"calls": (INT, 1), "values": (FLOAT, 2), "seconds": (FLOAT, 1), "slots": (INT, 1)}
-_OPTIONAL = "extras", "notes", "transcript"
+_OPTIONAL = "extras", "notes", "transcript", "spans"
 _ERRORS = {"output": OutputError, "simulator": SimulatorError, "oracle": OracleError}
 
 
@@ -53,6 +54,7 @@ def digest(batch: QueryBatch) -> str:
 def encode_answers(answers: Answers) -> Message:
     return {
         **{name: getattr(answers, name) for name in (*_ANSWER_ARRAYS, "retries", "duplicates")},
+        **({"starts": answers.starts} if len(answers.starts) else {}),
         "failures": [vars(failure) for failure in answers.failures],
         **{key: value for key in _OPTIONAL if (value := getattr(answers, key))},
     }
@@ -67,6 +69,8 @@ def decode_answers(message: Message) -> Answers:
         extras={str(name): read_array(extras, name, FLOAT, 1) for name in extras},
         notes=tuple(map(str, read(message, "notes", list, type(None)) or ())),
         transcript=read(message, "transcript", dict, type(None)) or {},
+        starts=read_array(message, "starts", FLOAT, 1) if "starts" in message else np.empty(0),
+        spans=tuple(map(Span.from_record, read(message, "spans", list, type(None)) or ())),
         failures=tuple(
             Failure(read(f, "call", int), read(f, "message", str), read(f, "final", bool))
             for f in failures

@@ -13,6 +13,7 @@ import numpy as np
 from protocol.batch import Floats, Ints, QueryBatch
 from protocol.errors import ProtocolError
 from protocol.goal import Goal
+from protocol.spans import Span, clock_gap
 
 
 @dataclass(frozen=True)
@@ -49,12 +50,18 @@ class Answers:
     """Doubts about how the simulator was called or read."""
     transcript: dict[str, str] = field(default_factory=dict)
     """The `input` and the raw `output` of the batch's first call, if they were asked for."""
+    starts: Floats = field(default_factory=lambda: np.empty(0))
+    """When each call began, by the oracle's clock. Empty if that is not known."""
+    spans: tuple[Span, ...] = ()
+    """What else happened since the last answers."""
 
     def __post_init__(self) -> None:
         if self.calls.ndim != 1 or self.values.ndim != 2:
             raise ProtocolError("calls must be a vector and values a matrix")
         if not self.calls.shape == self.values.shape[:1] == self.seconds.shape == self.slots.shape:
             raise ProtocolError("calls, values, seconds and slots must have the same length")
+        if len(self.starts) not in (0, len(self.calls)):
+            raise ProtocolError("starts must be as long as calls")
         if any(column.shape != self.calls.shape for column in self.extras.values()):
             raise ProtocolError("each of extras must be as long as calls")
 
@@ -68,6 +75,16 @@ class Answers:
         """The calls that are answered or given up on."""
         return np.append(self.calls, np.array([f.call for f in self.failures], np.int64))
 
+    def onto_clock(self, asked: float, answered: float) -> Answers:
+        """With another machine's times moved to lie between these two of ours."""
+        starts = [*self.starts.tolist(), *(each.start for each in self.spans)]
+        ends = self.starts + self.seconds[: len(self.starts)]
+        last = max([ends.max(initial=0.0), *(each.end for each in self.spans)])
+        if not (gap := clock_gap(min(starts), last, asked, answered) if starts else 0.0):
+            return self
+        spans = tuple(each.shifted(gap) for each in self.spans)
+        return replace(self, starts=self.starts + gap, spans=spans)
+
     def only(self, rows: np.ndarray | slice, failures: Sequence[Failure]) -> Answers:
         return replace(
             self,
@@ -75,6 +92,7 @@ class Answers:
             values=self.values[rows],
             seconds=self.seconds[rows],
             slots=self.slots[rows],
+            starts=self.starts[rows] if len(self.starts) else self.starts,
             failures=tuple(failures),
             extras={name: column[rows] for name, column in self.extras.items()},
         )

@@ -16,6 +16,7 @@ from protocol.settings import SimulatorSpec
 
 PRINTED = 1e-6
 """A failure value is matched to within this share, which single precision keeps."""
+_FLOATS = {float, np.float64}
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,13 @@ def marked(numbers: list[float], spec: SimulatorSpec) -> str | None:
         if any(math.isclose(each, mark, rel_tol=PRINTED) for each in numbers):
             return f"it returned the failure value {mark:g}"
     return None
+
+
+def plain_row(returned: Any, spec: SimulatorSpec) -> Sequence[float] | None:
+    """Finite floats need no reading, which would take longer than a quick call does."""
+    row = returned if type(returned) in (tuple, list) else (returned,)
+    plain = {*map(type, row)} <= _FLOATS and not (spec.positions or spec.failure_values)
+    return row if plain and all(map(math.isfinite, row)) else None
 
 
 def read_outputs(returned: Any, spec: SimulatorSpec, calls: int | None = None) -> Reading:

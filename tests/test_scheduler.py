@@ -33,7 +33,7 @@ def play(seed):
         job: {call: rng.choice(["raise", "kill"]) for call in job.open if rng.random() < 0.02}
         for job in jobs
     }
-    events, order, now = [], itertools.count(), 0.0
+    events, order, now, gone = [], itertools.count(), 0.0, set()
 
     def later(delay, *event):
         heapq.heappush(events, (now + delay, next(order), *event))
@@ -43,6 +43,7 @@ def play(seed):
         jobs[job][call] = outcome
 
     def lose(worker, culprit=None):
+        gone.add(worker)
         for job, failure in scheduler.lose(worker, "lost", culprit):
             settle(job, failure.call, None)
         later(rng.random(), "join", None)
@@ -59,6 +60,13 @@ def play(seed):
         now, _, kind, chunk = heapq.heappop(events)
         if kind == "join":
             scheduler.add_worker(Worker(slots))
+        elif kind == "return":
+            if chunk.worker.away and chunk.worker not in gone:
+                scheduler.add_worker(chunk.worker)
+        elif kind == "silence":
+            if chunk in scheduler.chunks and not chunk.worker.away:
+                scheduler.suspend(chunk.worker)
+                later(30 * rng.random(), "return", chunk)
         elif chunk in scheduler.chunks and kind in ("die", "timeout"):
             lose(chunk.worker, chunk if kind == "timeout" else None)
         elif chunk in scheduler.chunks:
@@ -74,7 +82,9 @@ def play(seed):
             lose(worker)
         scheduler.copy_stragglers(now)
         for chunk in scheduler.assign(now):
-            assert chunk.worker.free >= 0
+            assert chunk.worker.free >= 0 and not chunk.worker.away
+            if rng.random() < 0.03:
+                later(0, "silence", chunk)
             kills = any(doomed[chunk.job].get(call) == "kill" for call in chunk.calls)
             fate = "die" if kills else rng.choices(["finish", "die", "timeout"], [96, 2, 2])[0]
             lag = 20 if fate == "timeout" or rng.random() < 0.05 else 0

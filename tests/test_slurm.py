@@ -110,7 +110,6 @@ def test_a_job_uses_both_nodes_in_the_original_folder_with_a_clean_log(
     assert not list(tmp_path.glob(".zoslide-*"))
 
 
-@pytest.mark.long
 def test_a_requeued_job_resumes_and_keeps_its_log(slurm, submit, tmp_path, clean):
     slurm("scontrol", "requeue", job := submit())
     wait_until(lambda: slurm("squeue", "--noheader", "--format=%T") == "PENDING\n")
@@ -119,14 +118,12 @@ def test_a_requeued_job_resumes_and_keeps_its_log(slurm, submit, tmp_path, clean
     assert found == clean and "REQUEUE" in log and len(logged_calls(tmp_path)) < 410
 
 
-@pytest.mark.long
 def test_a_job_that_meets_its_time_limit_is_submitted_again(slurm, submit, tmp_path, clean):
     slurm("scontrol", "update", f"JobId={(job := submit())}", "EndTime=now+1")
     wait_until(lambda: "JobState=TIMEOUT" in slurm("scontrol", "show", "job", job))
     assert finish(slurm, submit(), tmp_path)[0] == clean and len(logged_calls(tmp_path)) < 410
 
 
-@pytest.mark.long
 def test_a_job_goes_on_when_a_node_is_lost(slurm, submit, tmp_path, clean):
     job = submit()
     slurm("scontrol", "update", "NodeName=node2", "State=DOWN", "Reason=lost")

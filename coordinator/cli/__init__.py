@@ -29,6 +29,7 @@ for command in (
     measuring.check,
     measuring.latency,
     running.report,
+    running.trace,
     running.export,
     serving.serve_oracle,
     serving.serve,

@@ -9,13 +9,13 @@ from typing import Annotated, Any
 from typer import Argument, Exit, Option
 
 from coordinator.cli import flags
-from coordinator.cli.terminal import duration, paragraph, progress, stdout_to_stderr, table
+from coordinator.cli.terminal import paragraph, progress, stdout_to_stderr, table
 from coordinator.measure.check import CALLS, check_problem
 from coordinator.measure.latency import measure_latency, remote_problem
 from coordinator.problem.file import load_problem
 from coordinator.problem.settings import adjust
 from coordinator.run.result import to_json
-from coordinator.tables import counted
+from coordinator.tables import counted, duration
 from protocol import Execution
 from protocol.network import is_url
 
@@ -138,7 +138,9 @@ def _print_latency(found: dict[str, Any], wanted: list[int]) -> None:
     runs, enough = prediction["runs"], prediction["enough_slots"]
     now = next(run["seconds"] for run in runs if run["slots"] == found["slots"])
     paragraph(
-        f"Predicted for a run of {prediction['calls']:,} calls in {prediction['rounds']} rounds:\n"
+        f"Predicted for a run of {prediction['calls']:,} calls in {prediction['rounds']} rounds, "
+        f"with {duration(prediction['start_up_seconds'])} to start and stop the workers, and "
+        f"{duration(prediction['inner_seconds'])} in the inner loop:\n"
     )
     shown = [
         run

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from coordinator.cli import flags
-from coordinator.cli.terminal import duration, paragraph, progress, say, stdout_to_stderr, table
+from coordinator.cli.terminal import paragraph, progress, say, stdout_to_stderr, table
 from coordinator.journal import History
 from coordinator.journal.export import export_calls
 from coordinator.journal.file import write_whole, writing
@@ -17,10 +17,11 @@ from coordinator.problem import Problem
 from coordinator.problem.file import load_problem
 from coordinator.problem.settings import adjust
 from coordinator.report import render_report
+from coordinator.report.trace import write_trace
 from coordinator.run.budget import planned_sizes
 from coordinator.run.result import to_json
 from coordinator.run.session import reopen, solve
-from coordinator.tables import counted
+from coordinator.tables import counted, duration
 from protocol import Execution, JournalError, OutputError, ProblemError
 from protocol.kinds import as_word
 
@@ -154,6 +155,16 @@ def report(
     """Draw a run, finished or not, as one self-contained HTML file."""
     out = out or folder / "report.html"
     write_whole(out, render_report(History.read(folder)))
+    print(out)
+
+
+def trace(
+    folder: flags.RunDir,
+    out: Annotated[Path | None, Option(help="Default: DIR/trace.json.")] = None,
+) -> None:
+    """Write every call on its slot in Chrome's trace format, which Perfetto opens."""
+    out = out or folder / "trace.json"
+    write_trace(History.read(folder), out)
     print(out)
 
 

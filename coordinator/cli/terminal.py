@@ -50,22 +50,6 @@ def table(headings: Sequence[str], rows: Sequence[Sequence[str]], left: int = 1)
     _console().print(grid, "")
 
 
-def duration(seconds: float) -> str:
-    """
-    >>> [duration(each) for each in (0.0042, 12.34, 5400)]
-    ['4.2 ms', '12.3 s', '1.5 h']
-    """
-    for unit, size, limit in (
-        ("ms", 0.001, 0.9995),
-        ("s", 1, 120),
-        ("min", 60, 3600),
-        ("h", 3600, 172800),
-    ):
-        if seconds < limit:
-            return f"{seconds / size:.3g} {unit}"
-    return f"{seconds / 86400:,.1f} days"
-
-
 @contextlib.contextmanager
 def stdout_to_stderr() -> Iterator[None]:
     """Keep what an in-process simulator prints out of the result."""

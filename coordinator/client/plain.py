@@ -23,8 +23,9 @@ from protocol import (
     SimulatorSpec,
     UnknownOutput,
 )
-from protocol.collector import Collector
+from protocol.collector import Collector, Timing
 from protocol.outputs import read_outputs, renamed
+from protocol.spans import Span
 
 ATTEMPTS_BEFORE_BLAME = 6
 """A 500 that outlasts this many attempts is put down to one of the request's points."""
@@ -84,9 +85,9 @@ class PlainOracle(Oracle):
             point[i] = int(point[i])
         body = {"points": points, "seeds": batch.seeds_of(calls).tolist()}
         limit = self._execution.timeout and self._execution.timeout * len(calls)
-        backoff, blamed = self._link.backoff(), 0
+        backoff, blamed, done = self._link.backoff(), 0, Collector()
         for attempt in itertools.count():
-            began = time.perf_counter()
+            began = time.time()
             try:
                 reply = self._link.client_of(slot).post(
                     "/v1/evaluate", json=body, timeout=httpx.Timeout(limit, connect=10)
@@ -97,14 +98,17 @@ class PlainOracle(Oracle):
                     self._largest = min(self._largest, (len(calls) + 1) // 2)
                     return None
                 self._link.check(reply)
-                seconds = (time.perf_counter() - began) / len(calls)
-                return self._read(reply, calls, seconds, slot, attempt * len(calls))
+                done.retries, seconds = attempt * len(calls), (time.time() - began) / len(calls)
+                return self._read(reply, calls, (began, seconds, slot), done)
             except PASSING_FAULTS as fault:
+                sent, cause = tuple(calls.tolist()), (str(fault) or repr(fault))[:200]
+                done.spans.append(Span("failed", began, time.time(), slot, sent, "", cause))
                 timed_out = isinstance(fault, httpx.ReadTimeout)
                 blamed += timed_out or (isinstance(fault, TryAgain) and fault.status == 500)
                 if len(calls) == 1 and blamed >= attempts:
                     why = f"it timed out after {limit:g} s" if timed_out else str(fault)
-                    return Answers(failures=(Failure(int(calls[0]), why),), retries=attempt)
+                    done.failures, done.retries = [Failure(int(calls[0]), why)], attempt
+                    return done.answers()
                 if abandoned.is_set() or blamed >= attempts or (timed_out and len(calls) > 1):
                     return None
                 if timed_out:
@@ -112,19 +116,17 @@ class PlainOracle(Oracle):
                 backoff.wait(fault)
         raise AssertionError
 
-    def _read(
-        self, reply: httpx.Response, calls: Ints, seconds: float, slot: int, retries: int
-    ) -> Answers:
-        done = Collector()
+    def _read(self, reply: httpx.Response, calls: Ints, when: Timing, done: Collector) -> Answers:
+        began, seconds, slot = when
         try:
             rows = reply.json()["values"]
             if len(rows) != len(calls):
                 raise ValueError(f"{len(calls)} points need {len(calls)} rows, not {len(rows)}")
-            for call, row in zip(calls.tolist(), rows, strict=True):
+            for i, (call, row) in enumerate(zip(calls.tolist(), rows, strict=True)):
                 if isinstance(row, dict):
                     row = renamed(row, self._outputs or ())
                 reading = read_outputs([None] if row is None else row, self._spec)
-                done.take(reading, self._spec, [call], seconds, slot)
+                done.take(reading, self._spec, [call], (began + i * seconds, seconds, slot))
             if len(done.widths() | {len(self._outputs or ())} - {0}) > 1:
                 raise ValueError(
                     f"each row must hold {len(self._outputs or ()) or 'as many'} numbers"
@@ -136,7 +138,7 @@ class PlainOracle(Oracle):
             ) from None
         if self._spec.shows_first_call and calls[0] == 0:
             done.transcript = {"input": reply.request.read().decode(), "output": reply.text}
-        return done.answers(retries)
+        return done.answers()
 
     def close(self) -> None:
         self._link.close()

@@ -3,6 +3,7 @@
 import contextlib
 import secrets
 import time
+import zlib
 from collections.abc import Generator, Iterator
 from dataclasses import replace
 from threading import Event
@@ -27,6 +28,12 @@ from protocol import (
 )
 from protocol.errors import suggest
 from protocol.messages import decode_answers, decode_error, encode_batch
+from protocol.network import is_loopback_url
+
+FIRST_FLIGHT_BYTES = 12_000
+"""What TCP sends before it waits a round trip. A larger batch is compressed."""
+JOINED_BYTES = 2**22
+"""A larger batch is sent as it lies in memory."""
 
 
 class HttpOracle(Oracle):
@@ -34,6 +41,8 @@ class HttpOracle(Oracle):
         self, link: Link, description: dict[str, Any], spec: SimulatorSpec, run_id: str
     ) -> None:
         self._link, self._limits = link, description["limits"]
+        offers = "deflate" in description.get("encodings", ())
+        self._deflates = offers and not is_loopback_url(link.url)
         self._run_id = run_id or secrets.token_hex(16)
         self._slots, self._dimension = description["capacity"], description["dimension"]
         goal = description.get("stated_goal") or description["goal"]
@@ -89,6 +98,10 @@ class HttpOracle(Oracle):
                     values=values,
                     extras=extras,
                     failures=tuple(replace(f, call=f.call + first) for f in answers.failures),
+                    spans=tuple(
+                        each._replace(calls=tuple(call + first for call in each.calls))
+                        for each in answers.spans
+                    ),
                 )
 
     def _parts(self, batch: QueryBatch) -> Iterator[tuple[QueryBatch, int]]:
@@ -139,8 +152,12 @@ class HttpOracle(Oracle):
             codec.pack_pieces({**encode_batch(batch), "calls": calls, "run": self._run_id})
         )
         length = sum(map(len, pieces))
-        body = b"".join(pieces) if length < 2**22 else _Blocks(pieces)
-        headers = {"Content-Type": codec.MEDIA_TYPE, "Content-Length": str(length)}
+        body = b"".join(pieces) if length < JOINED_BYTES else _Blocks(pieces)
+        headers = {"Content-Type": codec.MEDIA_TYPE}
+        if self._deflates and isinstance(body, bytes) and length > FIRST_FLIGHT_BYTES:
+            body, headers["Content-Encoding"] = zlib.compress(body, 1), "deflate"
+            length = len(body)
+        headers["Content-Length"] = str(length)
         return self._link.client.stream("POST", "/v1/rounds", content=body, headers=headers)
 
     def close(self) -> None:

@@ -1,5 +1,7 @@
 """What a journal says, without its bulk. docs/runs.md describes the records."""
 
+import itertools
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -125,17 +127,16 @@ class History:
 
     def load(self, index: int) -> tuple[QueryBatch, list[Answers]]:
         """A stored round in full."""
+        records = self.records(self.rounds[index].offset)
+        return decode_batch(next(records)), [each for _, each in _answers(records)]
+
+    def answers_of(self, index: int) -> list[tuple[Message, Answers]]:
+        """A round's answers, each with its record."""
+        return _answers(itertools.islice(self.records(self.rounds[index].offset), 1, None))
+
+    def records(self, offset: int) -> Iterator[Message]:
         assert self.folder
-        records = read_records(self.folder / FILE_NAME, self.rounds[index].offset)
-        batch, answers = decode_batch(next(records)[0]), []
-        for record, _, _ in records:
-            if record["kind"] in ("round", "step"):
-                break
-            if record["kind"] == "answers":
-                answers.append(decode_answers(record))
-            elif record["kind"] == "retry":
-                answers = [each.only(slice(None), ()) for each in answers]
-        return batch, answers
+        return (record for record, _, _ in read_records(self.folder / FILE_NAME, offset))
 
     @property
     def halted(self) -> bool:
@@ -151,3 +152,13 @@ class History:
         leg = self.legs[-1]
         before = sum(each.answered + each.failed for each in self.rounds[: leg.first_round])
         return before + leg.allowance["calls"] + leg.allowance["validation"]
+
+
+def _answers(records: Iterator[Message]) -> list[tuple[Message, Answers]]:
+    found: list[tuple[Message, Answers]] = []
+    for record in itertools.takewhile(lambda each: each["kind"] not in ("round", "step"), records):
+        if record["kind"] == "answers":
+            found.append((record, decode_answers(record)))
+        elif record["kind"] == "retry":
+            found = [(earlier, each.only(slice(None), ())) for earlier, each in found]
+    return found

@@ -9,6 +9,7 @@ import numpy as np
 from coordinator.backend import open_oracle
 from coordinator.client.link import Link
 from coordinator.measure.prediction import Machine, enough_slots, ladder
+from coordinator.measure.rehearsal import own_seconds
 from coordinator.measure.sample import TimedRound, timed_round
 from coordinator.methods.seeds import SeedStream
 from coordinator.problem import Problem
@@ -19,6 +20,8 @@ from coordinator.run.reading import Reader
 from protocol import Execution, Oracle, ProblemError, SimulatorSpec
 
 LEAST_REPEATS = 3
+LEAST_REHEARSAL = 5.0
+"""Seconds. The first rounds fit few calls, so they say little of the later ones."""
 JOIN_SECONDS = 10.0
 """How long to wait for one more worker before measuring with those at hand."""
 
@@ -44,13 +47,22 @@ def percentiles(values: Any) -> dict[str, float]:
 
 
 def full_capacity(oracle: Oracle, expected: int | None) -> int:
-    """Wait until the expected slots have joined, or until none has for a while."""
+    return await_slots(oracle, expected)[0]
+
+
+def await_slots(oracle: Oracle, expected: int | None) -> tuple[int, float]:
+    """Wait until the expected slots have joined, or until none has for a while.
+
+    Returns their number, and the mean time at which they joined.
+    """
     slots, changed = oracle.info().slots, time.monotonic()
+    joined = [changed] * slots
     while slots != expected and time.monotonic() - changed < (JOIN_SECONDS if expected else 1.5):
         time.sleep(0.05)
         if (now := oracle.info().slots) != slots:
+            joined += [time.monotonic()] * (now - slots)
             slots, changed = now, time.monotonic()
-    return max(slots, 1)
+    return max(slots, 1), float(np.mean(joined or changed))
 
 
 def measure_latency(
@@ -70,13 +82,13 @@ def measure_latency(
     )
     measured: dict[int, list[TimedRound]] = {}
     remote = execution.oracle or problem.simulator.url
+    reader, opened = Reader(problem), time.monotonic()
     with open_oracle(problem.simulator, execution) as oracle:
         expected = (
             None if remote or not execution.workers else execution.workers * execution.threads
         )
-        timed_round(
-            oracle, Reader(problem), point, seeds.take(full_capacity(oracle, expected))
-        )  # warm-up
+        slots, joined = await_slots(oracle, expected)
+        timed_round(oracle, reader, point, seeds.take(slots))  # warm-up
         slots = oracle.capacity()
         sizes = sorted(set(sizes)) or [slots, 4 * slots, 16 * slots]
         for size in sizes:
@@ -85,8 +97,15 @@ def measure_latency(
             while len(rounds) < repeats and (
                 len(rounds) < LEAST_REPEATS or time.monotonic() < deadline
             ):
-                rounds.append(timed_round(oracle, Reader(problem), point, seeds.take(size)))
+                rounds.append(timed_round(oracle, reader, point, seeds.take(size)))
                 on_round(size)
+        closed = time.monotonic()
+    fixed = {"start_up_seconds": joined - opened + time.monotonic() - closed}
+    samples = np.vstack([each.values for rounds in measured.values() for each in rounds])
+    samples = samples[~np.isnan(samples[:, 0])]
+    fixed["inner_seconds"] = own_seconds(
+        problem, reader.outputs, samples, len(run_sizes), max(LEAST_REHEARSAL, seconds / 4)
+    )
     calls = np.concatenate([each.seconds for rounds in measured.values() for each in rounds])
     machine = Machine(calls, execution.threads, problem.simulator.vectorized)
     machine = machine.fitted(measured[sizes[0]], measured[sizes[-1]], slots)
@@ -95,7 +114,7 @@ def measure_latency(
         "call_seconds": {"mean": float(calls.mean()), **percentiles(calls)},
         "batches": [_batch_row(size, rounds, slots) for size, rounds in measured.items()],
         "prediction": _prediction(
-            machine, run_sizes, sorted({*ladder(slots, machine.threads), *slots_wanted})
+            machine, run_sizes, sorted({*ladder(slots, machine.threads), *slots_wanted}), fixed
         ),
     }
 
@@ -113,13 +132,17 @@ def _batch_row(size: int, rounds: list[TimedRound], slots: int) -> dict[str, flo
     }
 
 
-def _prediction(machine: Machine, sizes: list[int], rungs: list[int]) -> dict[str, Any]:
+def _prediction(
+    machine: Machine, sizes: list[int], rungs: list[int], fixed: dict[str, float]
+) -> dict[str, Any]:
     times: dict[int, float] = {}
     known: dict[int, float] = {}
     for slots in rungs:
         useful = min(slots, max(sizes) * machine.threads)
-        times[slots] = known[useful] = known.get(useful) or machine.run_seconds(sizes, useful)
+        known[useful] = known.get(useful) or machine.run_seconds(sizes, useful)
+        times[slots] = known[useful] + sum(fixed.values())
     return {
+        **fixed,
         "rounds": len(sizes),
         "calls": sum(sizes),
         "largest_round": max(sizes),

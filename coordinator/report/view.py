@@ -9,6 +9,7 @@ from coordinator.journal import History
 from coordinator.journal.file import is_being_written
 from coordinator.problem import Problem
 from coordinator.problem.record import from_record
+from coordinator.report.holdup import slowest_round
 from coordinator.run.timing import PARTS
 from protocol.kinds import as_word
 
@@ -47,6 +48,7 @@ def run_view(
             "elapsed": [walls[group[-1]] for group in groups],
             "slots": steps[-1]["timing"]["slots"] if steps else None,
         },
+        "slowest": None if status == "running" else slowest_round(history),
         "faults": {
             **{
                 key: sum(getattr(r, key) for r in history.rounds)

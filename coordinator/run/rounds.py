@@ -88,7 +88,7 @@ class RoundSource:
             self.timing = split_round([], [], 0.0, 1)
             return
         oracle, seconds, slots = self._oracle(), [], []
-        began = time.perf_counter()
+        asked, began = time.time(), time.perf_counter()
         with (
             self._slow.watching(table.first_awaited),
             contextlib.closing(oracle.evaluate(batch, missing)) as stream,
@@ -100,7 +100,10 @@ class RoundSource:
                 answers = replace(answers, notes=tuple({*answers.notes} - journal.history.notes))
                 if self.reader.outputs != journal.history.outputs:
                     journal.write("outputs", outputs=self.reader.outputs)
-                journal.write("answers", count=len(answers.calls), **encode_answers(answers))
+                times = {"asked": asked, "at": time.time()}
+                journal.write(
+                    "answers", count=len(answers.calls), **times, **encode_answers(answers)
+                )
                 if answers.failures and limit.is_exceeded(table.failures):
                     succeeded = np.flatnonzero(table.succeeded)
                     raise too_many(

@@ -10,6 +10,7 @@ import sys
 import tempfile
 import time
 from collections.abc import AsyncIterator
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 from fastapi import HTTPException, Request, Response
@@ -18,9 +19,11 @@ from fastapi.responses import FileResponse, HTMLResponse, JSONResponse, Streamin
 from prometheus_client import Gauge
 from starlette.background import BackgroundTask
 
+from coordinator.journal import History
 from coordinator.journal.export import export_calls
 from coordinator.journal.file import FILE_NAME
 from coordinator.report import render_page, render_report
+from coordinator.report.trace import write_trace
 from coordinator.run.result import to_json
 from coordinator.service.catalogue import Catalogue, MoreBudget, RunRequest
 from coordinator.service.manager import RunManager
@@ -33,7 +36,9 @@ if TYPE_CHECKING:
     from coordinator.backend import WebServer
 
 EVENT_SECONDS = 0.4
-FileName = Literal["result.json", "report.html", "calls.csv", "calls.npz", "journal.bin"]
+FileName = Literal[
+    "result.json", "report.html", "calls.csv", "calls.npz", "trace.json", "journal.bin"
+]
 
 
 def serve_runs(server: WebServer, catalogue: Catalogue, manager: RunManager) -> None:
@@ -148,7 +153,7 @@ class ServiceRoutes:
         return run.summary()
 
     def download(self, run_id: str, name: FileName) -> Response:
-        """The result, the report, every call, or the journal itself."""
+        """The result, the report, every call, the trace, or the journal itself."""
         run = self._run(run_id)
         headers = {"Content-Disposition": f'attachment; filename="{name}"'}
         if name == "report.html":
@@ -161,6 +166,8 @@ class ServiceRoutes:
         path = os.path.join(folder.name, name)
         if name == FILE_NAME:  # A copy, since the journal may grow while it is sent.
             shutil.copyfile(run.folder / name, path)
+        elif name == "trace.json":
+            write_trace(History.read(run.folder), Path(path))
         else:
             export_calls(run.folder, path)
         return FileResponse(path, headers=headers, background=BackgroundTask(folder.cleanup))

@@ -17,6 +17,7 @@ from ray import cloudpickle
 
 from oracle_workers.cluster.actor import Actor, Blueprint
 from oracle_workers.cluster.demand import Demand
+from oracle_workers.cluster.pulse import Pulse
 from oracle_workers.cluster.runtime import Runtime
 from oracle_workers.cluster.setbacks import NOWHERE, Setbacks
 from oracle_workers.cluster.shipping import landmarks, pack_folder, source_folder
@@ -93,20 +94,34 @@ class Crew:
         )
         folder = self._blueprint.folder
         self._landmarks = landmarks(folder) if folder else set()
-        self._numbers = itertools.count()
+        self._numbers, self.pulse = itertools.count(), Pulse(runtime.embedded)
+        self._silent: frozenset[str] = frozenset()
         self.try_again()
 
     def try_again(self) -> None:
-        for worker in [each for each, member in self.members.items() if not member.placed_at]:
-            self.dismiss(worker)  # It may be shunning nodes.
+        self._recall_unplaced()
         self.setbacks = Setbacks()
         self._unplaced_since = time.monotonic()
 
+    def _recall_unplaced(self) -> None:
+        """They may be shunning other nodes than they now should."""
+        for worker in [each for each, member in self.members.items() if not member.placed_at]:
+            self.dismiss(worker)
+
+    def changes_of_pulse(self) -> list[Worker]:
+        """The ready workers whose nodes have fallen silent, or returned."""
+        if self._silent != (silent := self.pulse.silent):
+            self._silent = silent
+            self._recall_unplaced()
+        members = self.members.items()
+        return [each for each, m in members if m.ready and each.away != (m.node in silent)]
+
     def tend(self, now: float) -> Exception | None:
         """Start the actors that are missing. Returns the reason if none can be expected."""
+        self.pulse.forget_the_dead(now)
         while len(self.members) < self._demand.wanted(now) and not self.setbacks.hopeless:
             worker = Worker(self._execution.threads)
-            handle: Any = self._actor(label_selector=self.setbacks.selector()).remote()
+            handle: Any = self._actor(label_selector=self.setbacks.selector(self._silent)).remote()
             self.members[worker] = Member(handle, next(self._numbers) * worker.slots)
             placed = handle.place.remote(self._blueprint.folder, self._landmarks)
             self._watch(placed, functools.partial(self._placed, worker))
@@ -141,6 +156,7 @@ class Crew:
             return self._failed(worker, OracleError(f"a worker could not start: {error}"))
         member = self.members[worker]
         member.placed_at, (member.node, visible) = time.monotonic(), reply.result()
+        self.pulse.watch(member.node)
         local = self._embedded or visible
         built = member.handle.build.remote(self._blueprint, None if local else self._archive)
         self._watch(built, functools.partial(self._built, worker))
@@ -168,7 +184,8 @@ class Crew:
 
     def close(self) -> None:
         """Let idle simulators close their handles, then end every actor."""
-        idle = [m for worker, m in self.members.items() if m.ready and not worker.chunks]
+        self.pulse.close()
+        idle = [m for w, m in self.members.items() if m.ready and not (w.chunks or w.away)]
         with contextlib.suppress(Exception):
             closing = [member.handle.close.remote() for member in idle]
             ray.wait(closing, num_returns=len(closing), timeout=5)

@@ -5,11 +5,11 @@ import functools
 import queue
 import threading
 import time
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import Future
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import ray
@@ -32,6 +32,7 @@ from protocol import (
     codec,
 )
 from protocol.messages import decode_answers, decode_error
+from protocol.spans import Span
 
 TICK = 0.05
 TIMEOUT_GRACE = 0.5
@@ -40,6 +41,17 @@ LEAST_WASTE = 2.0
 """Seconds that a worker may spend on an unwanted call before replacing it is cheaper."""
 
 Inbox = queue.SimpleQueue[Answers | BaseException | None]
+
+
+class _Round(NamedTuple):
+    batch: QueryBatch
+    inbox: Inbox
+    spans: list[Span]
+    """Those not yet delivered."""
+
+
+def _by_the_wall(monotonic: float) -> float:
+    return monotonic - time.monotonic() + time.time()
 
 
 class RayOracle(Oracle):
@@ -60,7 +72,7 @@ class RayOracle(Oracle):
             execution.retries, execution.duplicate_stragglers, spec.vectorized
         )
         self._events: queue.SimpleQueue[Callable[[], None] | None] = queue.SimpleQueue()
-        self._rounds: dict[Job, tuple[QueryBatch, Inbox]] = {}
+        self._rounds: dict[Job, _Round] = {}
         self._error: BaseException | None = None
         with contextlib.ExitStack() as stack:
             runtime = stack.enter_context(connected(execution))
@@ -137,8 +149,8 @@ class RayOracle(Oracle):
                 if now >= next_tick and (self._events.empty() or now > next_tick + 1):
                     self._tick(now)
                     next_tick = now + max(TICK, 20 * (time.monotonic() - now))
-                for chunk in self._scheduler.assign(now):
-                    self._send(chunk)
+                for chunk, reply in [(c, self._send(c)) for c in self._scheduler.assign(now)]:
+                    self._watch(reply, functools.partial(self._receive, chunk))
                 with contextlib.suppress(queue.Empty):
                     if (event := self._events.get(timeout=max(0.0, next_tick - now))) is None:
                         return
@@ -149,6 +161,12 @@ class RayOracle(Oracle):
 
     def _tick(self, now: float) -> None:
         scheduler = self._scheduler
+        for worker in self._crew.changes_of_pulse():
+            if worker.away:
+                scheduler.add_worker(worker)
+            else:
+                self._note("lost", worker.chunks, "its node fell silent")
+                scheduler.suspend(worker)
         for chunk in (
             scheduler.timed_out(now - TIMEOUT_GRACE, self._timeout) if self._timeout else ()
         ):
@@ -168,7 +186,7 @@ class RayOracle(Oracle):
     def _begin(self, job: Job, batch: QueryBatch, inbox: Inbox) -> None:
         if self._error:
             self._crew.try_again()
-        self._rounds[job] = batch, inbox
+        self._rounds[job] = _Round(batch, inbox, [])
         self._demand.note(len(job.open), time.monotonic())
         self._scheduler.submit(job)
         self._deliver(job, Answers())
@@ -176,10 +194,10 @@ class RayOracle(Oracle):
     def _end(self, job: Job, error: BaseException | None) -> None:
         if job in self._rounds:
             self._scheduler.withdraw(job)
-            self._rounds.pop(job)[1].put(error)
+            self._rounds.pop(job).inbox.put(error)
 
-    def _send(self, chunk: Chunk) -> None:
-        batch, calls = self._rounds[chunk.job][0], np.array(chunk.calls)
+    def _send(self, chunk: Chunk) -> ray.ObjectRef:
+        batch, calls = self._rounds[chunk.job].batch, np.array(chunk.calls)
         member = self._crew.members[chunk.worker]
         request = {
             "calls": calls,
@@ -189,8 +207,7 @@ class RayOracle(Oracle):
             "allowance": chunk.allowance,
             "first_slot": member.first_slot,
         }
-        reply = member.handle.run.remote(codec.pack(request))
-        self._watch(reply, functools.partial(self._receive, chunk))
+        return member.handle.run.remote(codec.pack(request))
 
     def _receive(self, chunk: Chunk, reply: Future[bytes]) -> None:
         if chunk not in self._scheduler.chunks:
@@ -207,12 +224,23 @@ class RayOracle(Oracle):
             self._end(chunk.job, decode_error(message))
             self._scheduler.finish(chunk, Answers())
         else:
-            self._deliver(chunk.job, self._scheduler.finish(chunk, decode_answers(message)))
+            self._note("duplicate" if chunk.copy else "sent", [chunk])
+            answers = decode_answers(message).onto_clock(_by_the_wall(chunk.started), time.time())
+            self._deliver(chunk.job, self._scheduler.finish(chunk, answers))
+
+    def _note(self, kind: str, chunks: Iterable[Chunk], why: str = "") -> None:
+        """Record for the trace how these messages ended."""
+        for chunk in (each for each in chunks if each.job in self._rounds):
+            member, calls = self._crew.members[chunk.worker], tuple(chunk.calls * (kind != "sent"))
+            node, start = self._crew.pulse.names.get(member.node, ""), _by_the_wall(chunk.started)
+            span = Span(kind, start, time.time(), member.first_slot, calls, node, why)
+            self._rounds[chunk.job].spans.append(span)
 
     def _replace(self, worker: Worker, reason: str, culprit: Chunk | None = None) -> None:
+        self._note("lost", () if worker.away else worker.chunks, reason)
         self._crew.dismiss(worker)
         for job, failure in self._scheduler.lose(worker, reason, culprit):
-            self._rounds[job][1].put(Answers(failures=(failure,)))
+            self._rounds[job].inbox.put(Answers(failures=(failure,)))
         for job in list(self._rounds):
             self._deliver(job, Answers())
 
@@ -221,10 +249,24 @@ class RayOracle(Oracle):
             return
         if not job.open and (notes := self._crew.setbacks.notes):
             answers = replace(answers, notes=(*answers.notes, *notes.values()))
-        if len(answers.calls) or answers.failures or answers.notes or job.retries or job.duplicates:
-            self._rounds[job][1].put(
-                replace(answers, retries=job.retries, duplicates=job.duplicates)
+        if not job.open:
+            self._note(
+                "overtaken",
+                (c for c in self._scheduler.chunks if c.job is job and not c.worker.away),
             )
+        _, inbox, spans = self._rounds[job]
+        news = (
+            spans,
+            answers.calls.size,
+            answers.failures,
+            answers.notes,
+            job.retries,
+            job.duplicates,
+        )
+        if any(news):
+            every = *answers.spans, *spans
+            inbox.put(replace(answers, retries=job.retries, duplicates=job.duplicates, spans=every))
             job.retries = job.duplicates = 0
+            spans.clear()
         if not job.open:
             self._end(job, None)

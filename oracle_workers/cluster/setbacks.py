@@ -39,6 +39,7 @@ class Setbacks:
             usable = {name for name, each in nodes.items() if each["Resources"].get("CPU")}
             self.everywhere = self.hopeless or usable <= {*self.notes}
 
-    def selector(self) -> dict[str, str]:
-        """For Ray, to keep a worker off the shunned nodes."""
-        return {"ray.io/node-id": f"!in({','.join(self.notes)})"} if self.notes else {}
+    def selector(self, silent: frozenset[str]) -> dict[str, str]:
+        """For Ray, to keep a worker off the shunned nodes and the silent ones."""
+        nodes = sorted({*self.notes, *silent})
+        return {"ray.io/node-id": f"!in({','.join(nodes)})"} if nodes else {}

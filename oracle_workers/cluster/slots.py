@@ -1,8 +1,12 @@
 """An actor's threads."""
 
 import queue
+import sys
 import threading
 from collections.abc import Callable
+
+TURN_SECONDS = 0.001
+"""For each thread, between tries for the GIL. Hundreds that try every 5 ms starve its holder."""
 
 Work = Callable[[int], None]
 Outcomes = queue.SimpleQueue[BaseException | None]
@@ -13,6 +17,7 @@ class Slots:
 
     def __init__(self, count: int) -> None:
         self._count = count
+        sys.setswitchinterval(max(sys.getswitchinterval(), count * TURN_SECONDS))
         self._inbox: queue.SimpleQueue[tuple[Work, Outcomes]] = queue.SimpleQueue()
         for number in range(count) if count > 1 else ():
             threading.Thread(target=self._serve, args=[number], daemon=True).start()

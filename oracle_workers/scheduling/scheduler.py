@@ -1,5 +1,6 @@
 """Share rounds among workers so that every call is settled exactly once."""
 
+import itertools
 import math
 from collections import OrderedDict
 
@@ -25,8 +26,19 @@ class Scheduler:
         """The sum, over busy slots, of the time at which each should be free."""
 
     def add_worker(self, worker: Worker) -> None:
-        self.slots += worker.slots
-        self._idle[worker] = None
+        """A new one, or one that was away."""
+        self.slots, worker.away = self.slots + worker.slots, False
+        if worker.free:
+            self._idle[worker] = None
+
+    def suspend(self, worker: Worker) -> None:
+        """Run a silent worker's calls elsewhere, blaming none. Its own runs become the copies."""
+        self.slots, worker.away = self.slots - worker.slots, True
+        self._idle.pop(worker, None)
+        for chunk in (each for each in worker.chunks if not each.copy):
+            chunk.copy, calls = True, chunk.open_calls
+            chunk.job.retries += len(calls)
+            chunk.job.pending.extendleft(reversed(calls))
 
     def submit(self, job: Job) -> None:
         self.jobs.append(job)
@@ -91,8 +103,8 @@ class Scheduler:
         chunk.job.slots += slots
         self._busy_slots += slots
         self._busy_until += slots * (chunk.started + chunk.expected)
-        if not chunk.worker.free:
-            del self._idle[chunk.worker]
+        if chunk.worker.away or not chunk.worker.free:
+            self._idle.pop(chunk.worker, None)
         else:
             self._idle[chunk.worker] = None
             if chunk.worker.slowness <= 2 and slots < 0:  # Slow workers are asked last.
@@ -117,7 +129,7 @@ class Scheduler:
             accept = [self._vouch(chunk, call, reply.sample(i)) for i, call in enumerate(calls)]
         else:
             accept = [call in job.open for call in calls]
-        job.open.difference_update(call for call, ok in zip(calls, accept, strict=True) if ok)
+        job.open.difference_update(itertools.compress(calls, accept))
         failures = []
         if not chunk.copy:  # A copy's failure is left for the original to confirm.
             for failure in reply.failures:
@@ -127,7 +139,8 @@ class Scheduler:
         else:  # The original is copied only once, so what a copy hands back must be offered again.
             tried = {*calls, *(failure.call for failure in reply.failures)}
             job.copies.extend(call for call in chunk.open_calls if call not in tried)
-        return reply.only(np.array(accept, bool), failures)
+        whole = all(accept) and not reply.failures
+        return reply if whole else reply.only(np.array(accept, bool), failures)
 
     def _trusts_copies(self, job: Job) -> bool | None:
         if False in (self._repeatable, job.repeatable):
@@ -174,8 +187,8 @@ class Scheduler:
                 given_up.append((job, final))
             else:
                 job.suspects.appendleft(calls)
-        self.slots -= worker.slots
-        del self._idle[worker]
+        if not worker.away:
+            self.suspend(worker)
         return given_up
 
     def copy_stragglers(self, now: float) -> None:

@@ -32,11 +32,11 @@ class Job:
         self.duplicates = 0
 
     def take(self, queue: deque[int], count: int) -> list[int]:
-        calls: list[int] = []
+        calls: dict[int, None] = {}
         while queue and len(calls) < count:
             if (call := queue.popleft()) in self.open:
-                calls.append(call)
-        return calls
+                calls[call] = None
+        return [*calls]
 
     def strike(self, failure: Failure, retries: int) -> Failure | None:
         """Count a failed attempt. Returns the final failure once the call is given up on."""
@@ -55,6 +55,8 @@ class Worker:
     chunks: dict[Chunk, None] = field(default_factory=dict)
     slowness: float = 1.0
     """Its call times over the pool's."""
+    away: bool = False
+    """Its node has fallen silent, and may yet return."""
 
     def __post_init__(self) -> None:
         self.free = self.slots

@@ -18,7 +18,7 @@ from prometheus_client import Counter, Gauge
 from starlette.requests import ClientDisconnect
 
 from oracle_workers.server.guard import media_type
-from oracle_workers.server.requests import Offer, read_points, read_round
+from oracle_workers.server.requests import Offer, inflated, read_points, read_round
 from oracle_workers.server.rounds import Round, RoundStore
 from oracle_workers.server.web import STREAM_HEADERS, WebServer
 from protocol import Answers, Failure, Ints, Oracle, ProtocolError, QueryBatch, ZoslideError, codec
@@ -114,6 +114,7 @@ class OracleRoutes:
             "stated_goal": offer.goal and offer.goal.record(),
             "kinds": list(map(asdict, offer.kinds)),
             "capacity": self._oracle.capacity(),
+            "encodings": ["deflate"],
             "limits": {
                 "body_bytes": options.max_body,
                 "calls": options.max_calls,
@@ -176,6 +177,8 @@ class OracleRoutes:
         """A whole batch as msgpack with raw arrays. The reply streams answers as they finish."""
 
         def read(body: bytes) -> tuple[QueryBatch, Ints, str]:
+            if request.headers.get("content-encoding") == "deflate":
+                body = inflated(body, self._options.max_body)
             batch, calls, run = read_round(body, self._options.max_calls)
             self._offer.check(batch, calls)
             return batch, calls, hashlib.sha256(f"{run} {digest(batch)}".encode()).hexdigest()

@@ -20,6 +20,6 @@ class ServerOptions:
     """Rounds under way at the oracle, or runs waiting at the coordinator."""
     drain_seconds: float = 20.0
     """How long requests may go on after SIGTERM."""
-    linger_seconds: float = 15.0
-    """How long a round goes on after its client's connection drops."""
+    linger_seconds: float = 120.0
+    """How long a round goes on after its connection drops: longer than a client keeps trying."""
     heartbeat_seconds: float = 5.0

@@ -1,6 +1,7 @@
 """Read and check the bodies that the oracle takes."""
 
 import json
+import zlib
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -47,6 +48,16 @@ class Offer:
 def _check_count(count: int, limit: int) -> None:
     if count > limit:
         raise HTTPException(413, f"{count} calls exceed the limit of {limit} in one request")
+
+
+def inflated(body: bytes, limit: int) -> bytes:
+    try:
+        data = zlib.decompressobj().decompress(body, limit + 1)
+    except zlib.error as error:
+        raise ProtocolError(f"not valid deflate: {error}") from None
+    if len(data) > limit:
+        raise HTTPException(413, f"the body inflates past the limit of {limit} bytes")
+    return data
 
 
 def read_round(body: bytes, limit: int) -> tuple[QueryBatch, Ints, str]:

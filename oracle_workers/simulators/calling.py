@@ -73,7 +73,7 @@ def caller(target: Any, spec: SimulatorSpec, args: tuple[Any, ...]) -> tuple[Cal
             f"{named * all(map(str.isidentifier, spec.variables))}, but it takes {signature}: "
             f"{error}. Further values go in args"
         ) from None
-    return call, notes
+    return target if place == 0 and not args else call, notes
 
 
 def _seed_place(

@@ -109,3 +109,21 @@ function trailChart({ name, lower, upper, value, trail }) {
     svg("polyline", { class: "line", points: path.map((each, i) => `${x(i)},${y(each)}`).join(" ") }),
     svg("circle", { class: "dot", cx: x(path.length - 1), cy: y(value), r: 2.5 }));
 }
+
+// One round: a row for each slot, with its bars against the time since the round began.
+function slotChart({ rows, seconds }) {
+  const width = 1000, left = 190, pitch = 15, bottom = rows.length * pitch + 4;
+  const x = (time) => left + (Math.min(time, seconds) / (seconds || 1)) * (width - left - 30);
+  return svg("svg", { class: "slots", viewBox: `0 0 ${width} ${bottom + 18}`, role: "img", "aria-label": "Calls by slot" },
+    ticks(0, seconds || 1, 8).map((time) => [
+      svg("line", { class: "grid", x1: x(time), x2: x(time), y1: 0, y2: bottom }),
+      svg("text", { x: x(time), y: bottom + 13, "text-anchor": "middle" }, duration(time)),
+    ]),
+    rows.map(({ name, node, bars }, i) => [
+      svg("text", { x: left - 8, y: i * pitch + 11, "text-anchor": "end" },
+        node && `${node.slice(-20)}, `, name, svg("title", {}, node)),
+      bars.map(([kind, start, end]) =>
+        svg("rect", { class: `bar-${kind}`, x: x(start), y: i * pitch + 1, width: Math.max(0.6, x(end) - x(start) - 0.6), height: pitch - 3 },
+          svg("title", {}, `${kind}: ${duration(end - start)}`))),
+    ]));
+}

@@ -92,6 +92,7 @@ function actions(id, view) {
     first[view.status] ?? button("Resume", () => post("resume", {})),
     button("Report", () => download(id, "report.html")),
     button("Calls (CSV)", () => download(id, "calls.csv")),
+    button("Trace", () => download(id, "trace.json")),
   ];
 }
 

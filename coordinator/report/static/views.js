@@ -108,6 +108,16 @@ function timeCharts({ rounds, timing }) {
   ];
 }
 
+function slowest(round) {
+  const kinds = new Set(round.rows.flatMap(({ bars }) => bars.map(([kind]) => kind)));
+  const legend = [...kinds].map((kind) => el("li", {}, el("i", { class: `bar-${kind}` }), { ...PARTS, sent: "transport" }[kind] ?? kind));
+  const found = card(`The slowest round: ${round.title}, ${duration(round.seconds)}`,
+    el("p", {}, round.why), el("div", { class: "wide" }, slotChart(round)), el("ul", { class: "legend" }, legend),
+    round.slots >= round.rows.length && note(`The ${round.rows.length - 1} last of ${round.slots} slots are drawn. zoslide trace writes them all.`));
+  found.id = "slowest";
+  return found;
+}
+
 function faults({ failed, retries, duplicates, examples }) {
   return failed + retries + duplicates > 0 && [
     el("h2", {}, "Failures and retries"),
@@ -125,6 +135,7 @@ function drawRun(root, view, actions = []) {
     el("div", { class: "pair" }, variables(view), view.outputs.length > 0 && outputs(view)),
     view.tracked.length > 0 && tracked(view),
     view.rounds.length > 0 && [progressCharts(view, () => drawRun(root, view, actions)), timeCharts(view)],
+    view.slowest && slowest(view.slowest),
     faults(view.faults),
   ]);
 }

@@ -1,0 +1,84 @@
+"""A stored round as bars on one clock: every call on its slot, and every message to a worker."""
+
+import bisect
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from coordinator.journal.history import History
+from protocol import Answers
+from protocol.spans import Span, clock_gap
+
+
+class Bar(NamedTuple):
+    kind: str
+    """On a slot: call, retry, duplicate or failed. Any other is a message to that slot's worker."""
+    start: float
+    end: float
+    slot: int
+    node: str
+    calls: tuple[int, ...] = ()
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class Timeline:
+    asked: float
+    answered: float
+    calls: list[Bar]
+    messages: list[Bar]
+
+
+def timeline(history: History, index: int, after: float = 0.0) -> Timeline:
+    """A round that was stored without times is laid out from `after`, with no gaps on a slot."""
+    calls: list[Bar] = []
+    spans: dict[Span, None] = {}  # A server sends them again after a lost connection.
+    records = history.answers_of(index)
+    asked = [record.get("asked", after) for record, _ in records]
+    answered = max([after, *(record.get("at", after) for record, _ in records)])
+    for began in dict.fromkeys(asked):  # A round that was resumed has been asked for twice.
+        own = [pair for pair, each in zip(records, asked, strict=True) if each == began]
+        bars, events = _bars([answers for _, answers in own], began)
+        timed: list[Bar | Span] = [*events]
+        timed += bars if any(len(answers.starts) for _, answers in own) else []
+        ended, gap = own[-1][0].get("at", began), 0.0
+        if timed:
+            gap = clock_gap(min(b.start for b in timed), max(b.end for b in timed), began, ended)
+        calls += [bar._replace(start=bar.start + gap, end=bar.end + gap) for bar in bars]
+        spans |= dict.fromkeys(each.shifted(gap) for each in events)
+    calls, messages = _labelled(calls, [*spans])
+    first = min([*asked, *(bar.start for bar in calls)], default=after)
+    return Timeline(first, max([answered, *(bar.end for bar in calls)]), calls, messages)
+
+
+def _bars(answers: list[Answers], began: float) -> tuple[list[Bar], list[Span]]:
+    bars, free = [], dict[int, float]()
+    for each in answers:
+        starts = each.starts if len(each.starts) else np.full(len(each.calls), np.nan)
+        columns = (column.tolist() for column in (each.calls, starts, each.seconds, each.slots))
+        for call, start, seconds, slot in zip(*columns, strict=True):
+            start = start if start == start else free.get(slot, began)
+            free[slot] = start + seconds
+            bars.append(Bar("call", start, start + seconds, slot, "", (call,)))
+    return bars, [span for each in answers for span in each.spans]
+
+
+def _labelled(calls: list[Bar], spans: list[Span]) -> tuple[list[Bar], list[Bar]]:
+    """Each call with its node, and with why it ran if that was not its first time."""
+    others = [Bar(s.kind, s.start, s.end, s.slot, s.node, s.calls, s.note) for s in spans]
+    messages = [bar for bar in others if bar.kind != "failed"]
+    nodes = {0: ""} | {bar.slot: bar.node for bar in messages}
+    firsts = sorted(nodes)
+    copies = {(c, bar.slot) for bar in messages if bar.kind == "duplicate" for c in bar.calls}
+    again = {call for bar in others if bar.kind in ("lost", "failed") for call in bar.calls}
+
+    def label(bar: Bar) -> Bar:
+        worker, kind = firsts[bisect.bisect(firsts, bar.slot) - 1], bar.kind
+        if kind == "call" and (call := bar.calls[0]) in again:
+            kind = "retry"
+        elif kind == "call" and (call, worker) in copies:
+            kind = "duplicate"
+        return bar._replace(kind=kind, node=nodes[worker])
+
+    return [label(bar) for bar in calls + [b for b in others if b.kind == "failed"]], messages
