@@ -1,9 +1,11 @@
 """zoslide: minimise a slow, noisy simulator's expected cost in few parallel rounds."""
 
-from coordinator.api import minimize, resume
+from coordinator.api import evaluate, frontier, minimize, resume
 from coordinator.geometry import Ball, Simplex
 from coordinator.journal.export import export_calls, load_calls
+from coordinator.optimizer import Optimizer
 from coordinator.paper.planning import Plan, plan
+from coordinator.report.result import Result, Results
 from protocol import (
     JournalError,
     OracleError,
@@ -16,14 +18,19 @@ from protocol import (
 __all__ = [
     "Ball",
     "JournalError",
+    "Optimizer",
     "OracleError",
     "Plan",
     "ProblemError",
+    "Result",
+    "Results",
     "RunWarning",
     "Simplex",
     "SimulatorError",
     "ZoslideError",
+    "evaluate",
     "export_calls",
+    "frontier",
     "load_calls",
     "minimize",
     "plan",

@@ -1,27 +1,27 @@
 """The functions that users call."""
 
 import inspect
-import secrets
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from numpy.typing import ArrayLike
-from scipy.optimize import OptimizeResult
 
-from coordinator.journal import History
+from coordinator.notebook import watched
 from coordinator.problem import Problem
-from coordinator.problem.arguments import as_kinds, as_names, as_region, as_simulator, as_start
-from coordinator.problem.naming import with_outputs
-from coordinator.problem.schema import AnySimulator, Arguments
-from coordinator.problem.scipy_forms import as_callback, split_constraints
-from coordinator.problem.settings import SearchSettings, Settings, adjust, split
-from coordinator.problem.variables import unpack
+from coordinator.problem.arguments import as_simulator
+from coordinator.problem.points import implied_variables
+from coordinator.problem.scipy_forms import as_callback
+from coordinator.problem.settings import SearchSettings, Settings, adjust
+from coordinator.problem.stating import as_folder, as_problem
+from coordinator.report.result import Result, Results, answers
+from coordinator.run.budget import evaluation
 from coordinator.run.driver import Callback
-from coordinator.run.session import reopen, solve
-from protocol import Execution, ProblemError, SimulatorSpec
+from coordinator.run.header import reopen
+from coordinator.run.session import solve
+from protocol import Execution, ProblemError
 
 Simulator = Callable[..., Any] | str
 
@@ -31,25 +31,14 @@ def minimize(
     x0: ArrayLike | None = None,
     bounds: Any = None,
     *,
-    variables: Mapping[str, Mapping[str, Any]] | None = None,
-    integrality: ArrayLike | None = None,
-    domain: Any = None,
-    linear: Any = None,
-    names: Sequence[str] | None = None,
-    objective: str | Mapping[str, str] | None = None,
-    constraints: Any = None,
-    outputs: Sequence[str] | Mapping[str, int] | None = None,
-    failure_values: Sequence[float] = (),
-    env: Mapping[str, str] | None = None,
-    args: Any = (),
-    vectorized: bool = False,
     run_dir: str | PathLike[str] | None = None,
     callback: Callback | None = None,
-    **settings: Any,
-) -> OptimizeResult:
+    progress: bool | None = None,
+    **arguments: Any,
+) -> Result:
     """Minimise E[cost] subject to E[g] <= 0, where `simulate(x, seed)` returns cost, g1, g2, ...
 
-    docs/reference.md describes every argument, the `settings` such as `budget`, and the result.
+    docs/reference.md describes every argument, such as `variables` and `budget`, and the result.
 
     >>> import numpy as np
     >>> def simulate(x, seed):
@@ -59,58 +48,85 @@ def minimize(
     >>> result.x.round(1), result.multipliers.round(1)
     (array([2.]), array([2.]))
     """
-    folder = None if run_dir is None else Path(run_dir).expanduser().absolute()
-    table = Arguments.checked({"variables": variables}).variables
-    if table is None:
-        start = as_start(x0)
-        kinds = as_kinds(integrality, len(start))
-    elif all(each is None for each in (x0, bounds, names, integrality)):
-        names, (start, bounds, kinds) = [*table], unpack(table)
-    else:
-        raise ProblemError("variables takes the place of x0, bounds, names and integrality")
-    constraints, rows, functions = split_constraints(constraints, start)
-    if rows:
-        linear = [*(linear if isinstance(linear, list | tuple) else [linear] * bool(linear)), *rows]
-    goal = Arguments.checked({"objective": objective, "constraints": constraints or {}}).goal()
-    how = AnySimulator.checked(
-        {"outputs": outputs, "failure_values": failure_values, "env": env or {}}
-    )
-    spec = SimulatorSpec.from_record(how.record())
-    spec = as_simulator(
-        simulate,
-        args,
-        replace(spec, kinds=kinds, vectorized=vectorized, variables=as_names(names, len(start))),
-    )
-    if settings.get("seed", 0) is None:
-        settings["seed"] = _any_seed(folder)
-    search, where = split(settings, _signature.parameters)
-    problem = Problem(
-        with_outputs(spec, goal),
-        start,
-        as_region(bounds, domain, linear, len(start)),
-        goal,
-        SearchSettings.checked(search),
-        getattr(simulate, "__name__", "problem"),
-        tuple(functions),
-    )
-    return solve(problem, adjust(Execution(), **where), folder, callback=as_callback(callback))
+    folder = as_folder(run_dir)
+    problem, execution = as_problem(simulate, x0, bounds, folder, **arguments)
+    return _solve(problem, execution, folder, callback, progress)
 
 
-_signature = inspect.signature(minimize)
-minimize.__signature__ = _signature.replace(  # type: ignore[attr-defined]
-    parameters=[*_signature.parameters.values()][:-1]
-    + [
-        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=field.default)
-        for name, field in Settings.model_fields.items()
-    ]
+_own, _stated = (
+    list(inspect.signature(f).parameters.values())[:-1] for f in (minimize, as_problem)
 )
+_settings = [
+    inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=field.default)
+    for name, field in Settings.model_fields.items()
+]
+_every = [*_own, *(each for each in _stated if each.kind is each.KEYWORD_ONLY), *_settings]
+minimize.__signature__ = inspect.Signature(_every)  # type: ignore[attr-defined]
 
 
-def _any_seed(folder: Path | None) -> int:
-    """The seed of the run in `folder`, or else a random one."""
-    history = History(folder)
-    history.refresh()
-    return history.header["problem"]["seed"] if history.header else secrets.randbits(63)
+def _solve(
+    problem: Problem,
+    execution: Execution,
+    folder: Path | None,
+    callback: Callback | None,
+    progress: bool | None,
+    **how: Any,
+) -> Result:
+    how["callback"] = as_callback(callback)
+    return watched(
+        lambda where, observer: solve(problem, execution, where, observer=observer, **how),
+        folder,
+        progress,
+    )
+
+
+def frontier(
+    simulate: Simulator,
+    x0: ArrayLike | None = None,
+    bounds: Any = None,
+    *,
+    vary: Mapping[str, Iterable[float]],
+    **arguments: Any,
+) -> Results:
+    """Solve for each value of one limit, in the same rounds and from one budget.
+
+    It takes the arguments of `minimize`, and `vary={"wait": [10, 15, 20]}`.
+    """
+    return Results(answers(minimize(simulate, x0, bounds, vary=vary or {}, **arguments)))
+
+
+def evaluate(
+    simulate: Simulator,
+    points: Sequence[Mapping[str, Any]] | ArrayLike,
+    bounds: Any = None,
+    *,
+    x0: ArrayLike | None = None,
+    calls: int | None = None,
+    run_dir: str | PathLike[str] | None = None,
+    progress: bool | None = None,
+    **arguments: Any,
+) -> Results:
+    """Make `calls` calls (200) at each point, on common seeds, and compare each with the first.
+
+    It takes the arguments of `minimize`. Without `variables` or `x0`, the points stand for them.
+    """
+    listed: Any = SearchSettings.checked({"points": points}).points
+    if listed is None:
+        raise ProblemError("points must be a list of points")
+    for key in ("budget", "validation_calls"):
+        if arguments.get(key) and not calls:
+            calls = int(arguments[key]) // (len(listed) + bool(arguments.get("baseline")))
+    if x0 is None and arguments.get("variables") is None:
+        if isinstance(listed[0], Mapping) and arguments.get("names"):
+            x0 = [listed[0].get(name, 0) for name in arguments["names"]]
+        elif all(isinstance(each, Mapping) for each in listed):
+            arguments["variables"] = implied_variables(listed)
+        else:
+            x0 = listed[0]
+    folder = as_folder(run_dir)
+    problem, execution = as_problem(simulate, x0, bounds, folder, **arguments)
+    result = _solve(evaluation(problem, listed, calls), execution, folder, None, progress)
+    return Results(answers(result))
 
 
 def resume(
@@ -119,23 +135,25 @@ def resume(
     *,
     budget: int | None = None,
     rounds: int | None = None,
+    time_limit: float | str | None = None,
+    until: Any = None,
     callback: Callback | None = None,
+    progress: bool | None = None,
     trust_simulator: bool = False,
     args: Any = (),
     **execution: Any,
-) -> OptimizeResult:
+) -> Result | Results:
     """Go on with the run in `run_dir`, on any backend, or raise its total `budget`.
 
     `simulate` is needed if the run began with a callable, since a journal holds no code.
     """
     folder = Path(run_dir).expanduser().absolute()
-    problem, where = reopen(folder, budget, rounds)
+    problem, where = reopen(
+        folder, budget=budget, rounds=rounds, time_limit=time_limit, until=until
+    )
     if simulate is not None:
         problem = replace(problem, simulator=as_simulator(simulate, args, problem.simulator))
-    return solve(
-        problem,
-        adjust(where, **execution),
-        folder,
-        trust_simulator=trust_simulator,
-        callback=as_callback(callback),
+    where = adjust(where, **execution)
+    return answers(
+        _solve(problem, where, folder, callback, progress, trust_simulator=trust_simulator)
     )

@@ -1,6 +1,7 @@
 """Checked settings, with errors that name the key and its likely spelling."""
 
 import contextlib
+import math
 from collections.abc import Iterable, Mapping
 from decimal import Decimal
 from typing import Annotated, Any, ClassVar, Self
@@ -79,6 +80,17 @@ def duration(seconds: float) -> str:
         if seconds < limit:
             return f"{seconds / size:.3g} {unit}"
     return f"{seconds / 86400:,.1f} days"
+
+
+def finite(data: Any) -> Any:
+    """JSON has no NaN and no infinity."""
+    if isinstance(data, dict):
+        return {key: finite(value) for key, value in data.items()}
+    if isinstance(data, list):
+        return list(map(finite, data))
+    if isinstance(data, float):
+        return float(data) if math.isfinite(data) else None
+    return data
 
 
 class Table(BaseModel):

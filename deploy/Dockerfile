@@ -4,7 +4,7 @@
 FROM python:3.11-slim
 
 ARG PACKAGES=simpy
-COPY pyproject.toml README.md /src/
+COPY pyproject.toml README.md zoslide.py py.typed /src/
 COPY coordinator /src/coordinator
 COPY oracle_workers /src/oracle_workers
 COPY protocol /src/protocol

@@ -18,6 +18,7 @@ from protocol import (
 from protocol.collector import Collector
 from protocol.errors import describe_call
 from protocol.outputs import Reading, plain_row, read_outputs
+from protocol.spans import Span
 
 _brief = reprlib.Repr()
 _brief.maxstring = _brief.maxother = 200
@@ -46,6 +47,8 @@ class Runner:
             raise type(error)(f"at {describe_call(points[0], seeds[0])}, {error}") from None
         except (Exception, SystemExit) as error:
             if len(calls) > 1:  # Halve, until the calls that raise stand alone.
+                ends = began, began + time.perf_counter() - start
+                into.spans.append(Span("failed", *ends, slot, (), "", repr(error)[:200]))
                 for half in (slice(len(calls) // 2), slice(len(calls) // 2, None)):
                     self.run(calls[half], points[half], seeds[half], slot, into)
             else:

@@ -68,8 +68,15 @@ class QueryBatch:
     @classmethod
     def at(cls, points: Floats, seeds: Ints, repeatable: bool | None = None) -> QueryBatch:
         """One call for each seed: at the matching row of `points`, or all at its only row."""
+        center_of = np.zeros(len(seeds), np.int64) if len(points) == 1 else np.arange(len(seeds))
+        return cls.among(points, center_of, seeds, repeatable)
+
+    @classmethod
+    def among(
+        cls, points: Floats, center_of: Ints, seeds: Ints, repeatable: bool | None = None
+    ) -> QueryBatch:
+        """One call for each seed, at the row of `points` that `center_of` names."""
         count, d = len(seeds), points.shape[1]
-        center_of = np.zeros(count, np.int64) if len(points) == 1 else np.arange(count)
         directions = np.broadcast_to(0.0, (count, d))
         edge = np.full(d, np.inf)
         return cls(

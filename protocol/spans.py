@@ -7,7 +7,7 @@ from protocol.errors import ProtocolError
 
 class Span(NamedTuple):
     kind: str
-    """A message to a worker: sent, duplicate, overtaken or lost. Or one attempt: failed."""
+    """A message: sent, duplicate, overtaken or lost. An attempt: failed. A node: silent."""
     start: float
     end: float
     slot: int

@@ -12,7 +12,8 @@ import typer
 
 from coordinator.backend import default_signals_in_children
 from coordinator.cli import measuring, paper, running, serving, starting
-from coordinator.cli.terminal import Stopped, say
+from coordinator.cli.terminal import Stopped
+from coordinator.report.progress import say
 from protocol import ProblemError, RunWarning, ZoslideError
 
 app = typer.Typer(
@@ -25,6 +26,8 @@ app = typer.Typer(
 for command in (
     starting.init,
     running.run,
+    running.frontier,
+    running.evaluate,
     running.resume,
     measuring.check,
     measuring.latency,

@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import re
 from collections.abc import Callable
 from pathlib import Path
 from types import UnionType
@@ -9,7 +10,7 @@ from typing import Annotated, Any, Union, get_args, get_origin
 
 from typer import Argument, Option
 
-from coordinator.problem.settings import ExecutionSettings, SearchSettings, Settings
+from coordinator.problem.settings import ExecutionSettings, SearchSettings, Settings, extras
 from coordinator.tables import whole_number
 from protocol import ProblemError
 
@@ -60,7 +61,12 @@ def _flag(name: str) -> inspect.Parameter | None:
     if kind not in (int, float, str, bool):
         return None
     how: Any = {"parser": whole_number, "metavar": "N"} if kind is int else {}
-    annotation = Annotated[kind | None, Option(help=field.description, show_default=False, **how)]
+    more = extras(field)
+    if "metavar" in more:
+        kind, how = str, {"metavar": more["metavar"]}
+    names = [more["alias"], f"--{name.replace('_', '-')}"] if "alias" in more else []
+    option = Option(*names, help=field.description, show_default=False, **how)
+    annotation = Annotated[kind | None, option]
     return inspect.Parameter(
         name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
     )
@@ -71,3 +77,16 @@ def whole_numbers(text: str | None, flag: str) -> list[int]:
     if not all(word.isdecimal() and int(word) > 0 for word in words):
         raise ProblemError(f"{flag} takes positive whole numbers with commas between, not {text!r}")
     return list(map(int, words))
+
+
+def point(text: str) -> dict[str, str]:
+    """A comma parts two variables only where a name and = follow it.
+
+    >>> point("rule=a,b,size=3")
+    {'rule': 'a,b', 'size': '3'}
+    """
+    pairs = [each.partition("=") for each in re.split(r",(?=[^,=]+=)", text) if text != "start"]
+    found = {name.strip(): value.strip() for name, mark, value in pairs if mark}
+    if len(found) != len(pairs):
+        raise ProblemError(f"--at takes each variable once, as s=150,S=300, or start; not {text!r}")
+    return found

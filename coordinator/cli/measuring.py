@@ -9,12 +9,13 @@ from typing import Annotated, Any
 from typer import Argument, Exit, Option
 
 from coordinator.cli import flags
-from coordinator.cli.terminal import paragraph, progress, stdout_to_stderr, table
+from coordinator.cli.terminal import paragraph, stdout_to_stderr, table
 from coordinator.measure.check import CALLS, check_problem
 from coordinator.measure.latency import measure_latency, remote_problem
 from coordinator.problem.file import load_problem
 from coordinator.problem.settings import adjust
-from coordinator.run.result import to_json
+from coordinator.report.progress import progress
+from coordinator.report.result import to_json
 from coordinator.tables import counted, duration
 from protocol import Execution
 from protocol.network import is_url

@@ -10,7 +10,7 @@ from typer import Argument, Option
 
 from coordinator.cli import flags
 from coordinator.cli.running import begin
-from coordinator.cli.terminal import paragraph, progress, say, stdout_to_stderr, table
+from coordinator.cli.terminal import paragraph, stdout_to_stderr, table
 from coordinator.geometry import Ball, Simplex
 from coordinator.methods.affine import inequalities, longest_row
 from coordinator.paper import planning
@@ -18,7 +18,8 @@ from coordinator.paper.estimate import estimate as estimate_constants
 from coordinator.problem import Problem
 from coordinator.problem.file import load_problem
 from coordinator.problem.settings import adjust
-from coordinator.run.result import to_json
+from coordinator.report.progress import progress, say
+from coordinator.report.result import to_json
 from protocol import Execution, ProblemError, RunWarning
 from protocol.errors import suggest
 

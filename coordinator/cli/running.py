@@ -6,24 +6,30 @@ import time
 from pathlib import Path
 from typing import Annotated, Any
 
+import psutil
 from typer import Option
 
 from coordinator.cli import flags
-from coordinator.cli.terminal import paragraph, progress, say, stdout_to_stderr, table
+from coordinator.cli.terminal import paragraph, stdout_to_stderr, table
 from coordinator.journal import History
 from coordinator.journal.export import export_calls
 from coordinator.journal.file import write_whole, writing
+from coordinator.methods.base import VALIDATION_CALLS
 from coordinator.problem import Problem
 from coordinator.problem.file import load_problem
 from coordinator.problem.settings import adjust
 from coordinator.report import render_report
+from coordinator.report.progress import observer, progress, say
+from coordinator.report.result import Result, Results, answers, to_json
+from coordinator.report.summary import of_points, of_result
 from coordinator.report.trace import write_trace
-from coordinator.run.budget import planned_sizes
-from coordinator.run.result import to_json
-from coordinator.run.session import reopen, solve
+from coordinator.run.budget import evaluation, planned_sizes
+from coordinator.run.header import TOTALS, reopen
+from coordinator.run.session import solve
 from coordinator.tables import counted, duration
 from protocol import Execution, JournalError, OutputError, ProblemError
-from protocol.kinds import as_word
+
+CURVE = "frontier.png"
 
 
 @flags.with_settings(*flags.SEARCH, *flags.EXECUTION)
@@ -42,7 +48,41 @@ def begin(problem: Problem, execution: Execution, file: Path, out: Path | None, 
     _solve(problem, execution, out or _new_folder(file.stem), json, file=file, must_be_new=True)
 
 
-@flags.with_settings("budget", "rounds", *flags.EXECUTION)
+@flags.with_settings(*flags.SEARCH, *flags.EXECUTION)
+def frontier(
+    file: flags.File,
+    vary: Annotated[str, Option(metavar="LIMIT=A,B,...", help="A limit, and its values.")],
+    settings: dict[str, Any],
+    out: flags.Out = None,
+    json: flags.Json = False,
+) -> None:
+    """Solve for several values of one limit, in the same rounds, and plot the curve."""
+    name, mark, values = vary.rpartition("=")
+    if not mark:
+        raise ProblemError(f"--vary takes a limit and its values, as wait=10,15,20, not {vary!r}")
+    settings["vary"] = {name.strip(): [each.strip() for each in values.split(",")]}
+    begin(*load_problem(file, **settings), file, out, json)
+
+
+@flags.with_settings("seed", *flags.EXECUTION)
+def evaluate(
+    file: flags.File,
+    at: Annotated[
+        list[str],
+        Option(metavar="NAME=VALUE,...", help="A point. What it leaves out is at its start."),
+    ],
+    settings: dict[str, Any],
+    calls: Annotated[int, Option(min=2, help="At each point.")] = VALIDATION_CALLS,
+    out: flags.Out = None,
+    json: flags.Json = False,
+) -> None:
+    """Compare points on common seeds, with no search."""
+    problem, execution = load_problem(file, **settings)
+    problem = evaluation(problem.with_search(baseline=False), list(map(flags.point, at)), calls)
+    begin(problem, execution, file, out, json)
+
+
+@flags.with_settings(*TOTALS, *flags.EXECUTION)
 def resume(
     folder: flags.RunDir,
     settings: dict[str, Any],
@@ -52,7 +92,7 @@ def resume(
     json: flags.Json = False,
 ) -> None:
     """Go on with an interrupted run, or give a finished one more budget."""
-    problem, execution = reopen(folder, settings.pop("budget"), settings.pop("rounds"))
+    problem, execution = reopen(folder, **{key: settings.pop(key) for key in TOTALS})
     _solve(problem, adjust(execution, **settings), folder, json, trust_simulator=trust_simulator)
 
 
@@ -67,59 +107,43 @@ def _new_folder(stem: str) -> Path:
 
 
 def _solve(problem: Problem, execution: Execution, folder: Path, json: bool, **how: Any) -> None:
+    began = time.monotonic() - max(0.0, time.time() - psutil.Process().create_time())
     stored = False
     try:
         with stdout_to_stderr(), progress("starting workers") as show:
 
             def observe(history: History) -> None:
                 nonlocal stored
-                stored, done, total = True, history.calls_used, history.planned_calls
-                stage = (
-                    "validating"
-                    if history.rounds[-1].validation
-                    else f"round {len(history.steps) + 1}"
-                )
-                show(f"{stage}: {done:,} of {total:,} calls", done, total)
+                stored = True
+                observer(show)(history)
 
-            result = solve(problem, execution, folder, observer=observe, **how)
+            result = solve(problem, execution, folder, observer=observe, began=began, **how)
     except BaseException as error:
         if stored and not isinstance(error, ProblemError | OutputError | JournalError):
             command = shlex.join(["zoslide", "resume", str(folder)])
             say(f"Every finished call is stored. To go on: {command}")
         raise
+    found = answers(result)
+    if problem.search.vary:
+        with writing(folder / CURVE):
+            found.plot().savefig(folder / CURVE, dpi=150)
     if json:
-        print(to_json(result), end="")
+        print(to_json(found), end="")
     else:
         _print_result(result, problem, folder)
 
 
-def _print_result(result: dict[str, Any], problem: Problem, folder: Path) -> None:
-    space = problem.space
-    ranges = (
-        ", ".join(map(as_word, kind.choices)) or f"{low:g} to {high:g}"
-        for kind, low, high in zip(space.kinds, space.lower, space.upper, strict=True)
-    )
-    values = (
-        f"{x:.6g}" if isinstance(x, float) else as_word(x) for x in result["variables"].values()
-    )
-    table(["variable", "value", "bounds"], list(zip(problem.names, values, ranges, strict=True)))
-    prices = ["", *(f"{price:.4g}" for price in result["multipliers"])]
-    rows = [
-        (
-            o["name"],
-            f"{o['mean']:.6g}",
-            "{:.6g} to {:.6g}".format(*o["interval"]),
-            o["holds"] or "",
-            price,
-        )
-        for o, price in zip(result["outputs"], prices, strict=False)
-    ]
-    rows += [
-        (name, f"{o['mean']:.6g}", "{:.6g} to {:.6g}".format(*o["interval"]), "", "")
-        for name, o in result["tracked"].items()
-    ]
-    table(["output", "mean", "95% interval", "holds", "price"], rows)
-    paragraph(result["verdict"])
+def _print_result(result: Result, problem: Problem, folder: Path) -> None:
+    found = answers(result)
+    several = isinstance(found, Results)
+    for block in of_points(found, problem) if several else of_result(result, problem):
+        paragraph(block) if isinstance(block, str) else table(*block)
+    if problem.search.vary:
+        paragraph(f"The curve is in {folder / CURVE}")
+    if problem.search.points:
+        return paragraph(f"That took {result['nfev']:,} calls. The run is in {folder}")
+    if reused := result["reused_calls"]:
+        paragraph(f"It reused {reused:,} calls of {problem.search.warm_start}")
     if why := result.get("ending", "").partition(". ")[2]:
         paragraph(why)
     seconds = duration(sum(result["round_seconds"]))
@@ -151,10 +175,13 @@ def _toml(value: Any) -> str:
 def report(
     folder: flags.RunDir,
     out: Annotated[Path | None, Option(help="Default: DIR/report.html.")] = None,
+    beside: Annotated[
+        Path | None, Option(metavar="DIR", help="Another run, to lay side by side with it.")
+    ] = None,
 ) -> None:
     """Draw a run, finished or not, as one self-contained HTML file."""
     out = out or folder / "report.html"
-    write_whole(out, render_report(History.read(folder)))
+    write_whole(out, render_report(*map(History.read, filter(None, [folder, beside]))))
     print(out)
 
 

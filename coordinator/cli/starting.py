@@ -6,8 +6,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from coordinator.cli.terminal import say
 from coordinator.problem.draft import draft
+from coordinator.report.progress import say
 from protocol import ProblemError
 
 

@@ -2,19 +2,15 @@
 
 import contextlib
 import os
-import re
 import sys
-import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 from rich import box
 from rich.console import Console
-from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn, TimeRemainingColumn
 from rich.table import Table
 from rich.text import Text
 
-LINE_SECONDS = 5.0
-"""How often progress is printed when it goes to a file."""
+from coordinator.report.progress import plain
 
 
 class Stopped(BaseException):
@@ -22,14 +18,6 @@ class Stopped(BaseException):
 
     def __init__(self, number: int) -> None:
         self.number = number
-
-
-def plain(text: str) -> str:
-    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", lambda found: ascii(found[0])[1:-1], text)
-
-
-def say(text: str) -> None:
-    print(plain(text), file=sys.stderr, flush=True)
 
 
 def _console() -> Console:
@@ -62,30 +50,3 @@ def stdout_to_stderr() -> Iterator[None]:
         sys.stdout.flush()
         os.dup2(kept, 1)
         os.close(kept)
-
-
-@contextlib.contextmanager
-def progress(first: str) -> Iterator[Callable[[str, int, int], None]]:
-    """A bar on a terminal, and a line now and then otherwise. Yields `show(text, done, total)`."""
-    console = Console(stderr=True)
-    columns = (
-        TextColumn("{task.description}", markup=False),
-        BarColumn(),
-        TimeElapsedColumn(),
-        TimeRemainingColumn(),
-    )
-    bar = Progress(
-        *columns, console=console, transient=True, redirect_stdout=False, refresh_per_second=4
-    )
-    task, shown_at = bar.add_task(first, total=None), float("-inf")
-
-    def show(text: str, done: int, total: int) -> None:
-        nonlocal shown_at
-        if console.is_terminal:
-            bar.update(task, description=text, completed=done, total=total)
-        elif time.monotonic() - shown_at > LINE_SECONDS:
-            shown_at = time.monotonic()
-            say(text)
-
-    with bar if console.is_terminal else contextlib.nullcontext():
-        yield show

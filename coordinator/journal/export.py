@@ -1,9 +1,10 @@
 """Every call of a run as arrays, or as a CSV file."""
 
 import csv
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -12,11 +13,15 @@ from protocol import Kind, ProblemError, SimulatorSpec
 from protocol.kinds import Value, typed
 
 Columns = dict[str, np.ndarray]
+FIXED = "round", "call", "validation", "seed", "seconds"
 
 
-def _rounds(history: History, outputs: list[str]) -> Iterator[tuple[Columns, list[str]]]:
-    for index, stored in enumerate(history.rounds):
-        batch, answers = history.load(index)
+def rounds_of(
+    history: History, outputs: list[str], indices: Iterable[int] | None = None
+) -> Iterator[tuple[Columns, list[str]]]:
+    """Each round's finished calls, with why each failed."""
+    for index in range(len(history.rounds)) if indices is None else indices:
+        stored, (batch, answers) = history.rounds[index], history.load(index)
         values, seconds = np.full((batch.size, len(outputs)), np.nan), np.full(batch.size, np.nan)
         errors: dict[int, str] = {}
         settled = np.zeros(batch.size, bool)
@@ -41,7 +46,7 @@ def _rounds(history: History, outputs: list[str]) -> Iterator[tuple[Columns, lis
         yield columns, [errors.get(call, "") for call in calls.tolist()]
 
 
-def _names(history: History) -> tuple[list[str], list[str]]:
+def names_of(history: History) -> tuple[list[str], list[str]]:
     simulator = history.header["problem"]["simulator"]
     answered = next((i for i, each in enumerate(history.rounds) if each.answered), None)
     width = 0 if answered is None else max(a.values.shape[1] for a in history.load(answered)[1])
@@ -56,12 +61,30 @@ def load_calls(run_dir: str | PathLike[str]) -> Columns:
     the names in `variables` and `outputs`. A failed call's values are NaN.
     """
     history = History.read(Path(run_dir))
-    variables, outputs = _names(history)
-    rounds = [columns for columns, _ in _rounds(history, outputs)]
+    variables, outputs = names_of(history)
+    rounds = [columns for columns, _ in rounds_of(history, outputs)]
     if not rounds:
         raise ProblemError(f"{run_dir} holds no calls yet")
     arrays = {key: np.concatenate([each[key] for each in rounds]) for key in rounds[0]}
     return {**arrays, "variables": np.array(variables), "outputs": np.array(outputs, str)}
+
+
+def calls_frame(history: History) -> Any:
+    """The columns of the CSV file, with whole numbers and choices as themselves."""
+    try:
+        import pandas
+    except ImportError:
+        raise ImportError("to_dataframe needs pandas; load_calls gives plain arrays") from None
+    variables, outputs = names_of(history)
+    kinds = SimulatorSpec.from_record(history.header["problem"]["simulator"]).kinds
+    rows = [
+        [*head, *typed(kinds, x), *values, error]
+        for columns, errors in rounds_of(history, outputs)
+        for *head, x, values, error in zip(
+            *(c.tolist() for c in columns.values()), errors, strict=True
+        )
+    ]
+    return pandas.DataFrame(rows, columns=[*FIXED, *variables, *outputs, "error"])
 
 
 def export_calls(run_dir: str | PathLike[str], path: str | PathLike[str]) -> None:
@@ -76,13 +99,12 @@ def export_calls(run_dir: str | PathLike[str], path: str | PathLike[str]) -> Non
 
 
 def _write_csv(history: History, path: Path) -> None:
-    variables, outputs = _names(history)
+    variables, outputs = names_of(history)
     kinds = SimulatorSpec.from_record(history.header["problem"]["simulator"]).kinds
     with open(path, "w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file)
-        fixed = ["round", "call", "validation", "seed", "seconds"]
-        writer.writerow([*fixed, *map(_as_text, variables + outputs), "error"])
-        for columns, errors in _rounds(history, outputs):
+        writer.writerow([*FIXED, *map(_as_text, variables + outputs), "error"])
+        for columns, errors in rounds_of(history, outputs):
             for *head, x, values, error in zip(
                 *(c.tolist() for c in columns.values()), errors, strict=True
             ):

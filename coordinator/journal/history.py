@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from coordinator.journal.file import FILE_NAME, read_records
-from protocol import Answers, JournalError, QueryBatch
-from protocol.codec import Message
+from protocol import Answers, Floats, JournalError, QueryBatch, codec
+from protocol.codec import FLOAT, INT, Message, read_array
 from protocol.messages import decode_answers, decode_batch
 
 KEPT_FAILURES = 20
@@ -25,6 +25,20 @@ class Leg:
     allowance: dict[str, Any]
     start: list[float] | None
     """Where a new method begins, or None if the last leg's goes on."""
+    seconds: float | None = None
+    """The time limit, which is a total too."""
+
+
+@dataclass(frozen=True)
+class Loan:
+    """What a warm start took from another run."""
+
+    offset: int | None = None
+    calls: int = 0
+    checks: int = 0
+    """The calls that were repeated, and so paid for."""
+    seeds_used: int = 0
+    start: list[float] | None = None
 
 
 @dataclass
@@ -33,6 +47,8 @@ class StoredRound:
     size: int
     validation: bool
     seeds_used: int
+    stage: dict[str, Any] | None = None
+    """What a time limit chose for it."""
     answered: int = 0
     failed: int = 0
     retries: int = 0
@@ -63,7 +79,14 @@ class History:
     result: dict[str, Any] | None = None
     error: str | None = None
     """Why the run stopped, if that is the last that happened."""
+    loan: Loan = field(default_factory=Loan)
+    handed_out: float | None = None
+    """When the calls that are awaited were given to a user to run."""
+    seconds: float = 0.0
+    """The wall-clock time of the finished rounds."""
     end: int = 0
+    kept: list[Message] | None = field(default_factory=list, repr=False)
+    """The records of a run that has no folder, unless they grew too large."""
 
     @classmethod
     def read(cls, folder: Path) -> "History":
@@ -83,23 +106,34 @@ class History:
         self.end, self.error = end, None
         match record["kind"]:
             case "problem":
-                self.header, self.legs = record, []
+                self.header, self.legs, self.loan, self.calls_used = record, [], Loan(), 0
+                self.handed_out = None
                 self.outputs = tuple(record["problem"]["simulator"]["outputs"] or ())
             case "outputs":
                 self.outputs = tuple(record["outputs"])
             case "simulator":
                 self.header |= {key: record.get(key) for key in ("fingerprint", "sources")}
+                self.handed_out = None
+            case "loan":
+                terms = (record[key] for key in ("calls", "checks", "seeds_used", "start"))
+                self.loan, self.calls_used = Loan(start, *terms), record["checks"]
+                self.notes.update(record["notes"])
             case "leg":
                 terms = (record[key] for key in ("budget", "rounds", "allowance", "start"))
-                self.legs.append(Leg(len(self.rounds), *terms))
-                self.result = None
+                leg = Leg(len(self.rounds), *terms)
+                leg.seconds, self.result, self.handed_out = record.get("seconds"), None, None
+                self.legs.append(leg)
+            case "asked":
+                self.handed_out = record["at"]
             case "round":
                 terms = (record[key] for key in ("size", "validation", "seeds_used"))
                 self.rounds.append(StoredRound(start, *terms))
+                self.rounds[-1].stage = record.get("stage")
             case "answers":
                 self._count(record)
             case "step":
                 self.rounds[-1].step = record
+                self.seconds += record["timing"]["wall"]
                 if not self.rounds[-1].validation:
                     self.steps.append(record)
                     self.n_orc += record["n_orc"]
@@ -114,7 +148,7 @@ class History:
                 self.result = record["result"]
 
     def _count(self, record: Message) -> None:
-        latest = self.rounds[-1]
+        latest, self.handed_out = self.rounds[-1], None
         self.calls_used += record["count"] + len(record["failures"])
         self.extras.update(record.get("extras", ()))
         self.notes.update(record.get("notes", ()))
@@ -135,8 +169,26 @@ class History:
         return _answers(itertools.islice(self.records(self.rounds[index].offset), 1, None))
 
     def records(self, offset: int) -> Iterator[Message]:
-        assert self.folder
-        return (record for record, _, _ in read_records(self.folder / FILE_NAME, offset))
+        if self.folder:
+            return (record for record, _, _ in read_records(self.folder / FILE_NAME, offset))
+        if self.kept is None:
+            raise JournalError(
+                "this run's calls were too many to keep in memory; give it a run_dir"
+            )
+        return (
+            codec.unpack(codec.pack(each)) for each in itertools.islice(self.kept, offset, None)
+        )
+
+    def borrowed(self) -> list[tuple[QueryBatch, Floats]]:
+        """The rounds that a warm start took, each with its values."""
+        if self.loan.offset is None:
+            return []
+        record, found = next(self.records(self.loan.offset)), []
+        for each in record["rounds"]:
+            points, values = (read_array(each, key, FLOAT, 2) for key in ("points", "values"))
+            seeds = read_array(each, "seeds", INT, 1)
+            found.append((QueryBatch.at(points, seeds, record["repeatable"]), values))
+        return found
 
     @property
     def halted(self) -> bool:
@@ -151,7 +203,11 @@ class History:
             return self.calls_used
         leg = self.legs[-1]
         before = sum(each.answered + each.failed for each in self.rounds[: leg.first_round])
-        return before + leg.allowance["calls"] + leg.allowance["validation"]
+        own = self.rounds[leg.first_round :]
+        if own and own[-1].validation:
+            return self.loan.checks + before + sum(each.size for each in own)
+        plan = own[-1].stage["outlook"] if own and own[-1].stage else leg.allowance
+        return self.loan.checks + before + plan["calls"] + plan["validation"]
 
 
 def _answers(records: Iterator[Message]) -> list[tuple[Message, Answers]]:

@@ -4,16 +4,22 @@ import warnings
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from coordinator.journal.file import Appender
 from coordinator.journal.history import History
 from protocol import RunWarning
 
+ROOM = 2**27
+RECORD_BYTES = 2000
+"""About what one takes beside its arrays."""
+
 
 class Journal:
-    """Without a folder, only the history is kept."""
+    """Without a folder the records stay in memory, until they outgrow their `room` in bytes."""
 
-    def __init__(self, folder: Path | None) -> None:
-        self.history = History(folder)
+    def __init__(self, folder: Path | None, room: float = ROOM) -> None:
+        self.history, self._room = History(folder), room
         self._appender = Appender(folder) if folder else None
         self._trimmed = False
         try:
@@ -31,6 +37,12 @@ class Journal:
             self._trimmed = False  # If this write is cut short, the next must trim it.
             place = self._appender.append(record)
             self._trimmed = True
+        elif (records := self.history.kept) is not None:
+            arrays = (each for each in fields.values() if isinstance(each, np.ndarray))
+            self._room -= RECORD_BYTES + sum(each.nbytes * any(each.strides) for each in arrays)
+            place = len(records), len(records) + 1
+            records.append(record)
+            self.history.kept = records if self._room > 0 else None
         self.history.apply(record, *place)
 
     def close(self) -> None:

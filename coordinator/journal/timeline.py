@@ -1,6 +1,7 @@
 """A stored round as bars on one clock: every call on its slot, and every message to a worker."""
 
 import bisect
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -28,13 +29,19 @@ class Timeline:
     answered: float
     calls: list[Bar]
     messages: list[Bar]
+    pauses: Sequence[tuple[float, float]] = ()
+    """When the run stood still, between a stop and a resume."""
+
+    @property
+    def wait(self) -> float:
+        return self.answered - self.asked - sum(end - start for start, end in self.pauses)
 
 
 def timeline(history: History, index: int, after: float = 0.0) -> Timeline:
     """A round that was stored without times is laid out from `after`, with no gaps on a slot."""
     calls: list[Bar] = []
     spans: dict[Span, None] = {}  # A server sends them again after a lost connection.
-    records = history.answers_of(index)
+    records, edges = history.answers_of(index), list[float]()
     asked = [record.get("asked", after) for record, _ in records]
     answered = max([after, *(record.get("at", after) for record, _ in records)])
     for began in dict.fromkeys(asked):  # A round that was resumed has been asked for twice.
@@ -45,11 +52,16 @@ def timeline(history: History, index: int, after: float = 0.0) -> Timeline:
         ended, gap = own[-1][0].get("at", began), 0.0
         if timed:
             gap = clock_gap(min(b.start for b in timed), max(b.end for b in timed), began, ended)
+        edges += began, ended
         calls += [bar._replace(start=bar.start + gap, end=bar.end + gap) for bar in bars]
         spans |= dict.fromkeys(each.shifted(gap) for each in events)
     calls, messages = _labelled(calls, [*spans])
     first = min([*asked, *(bar.start for bar in calls)], default=after)
-    return Timeline(first, max([answered, *(bar.end for bar in calls)]), calls, messages)
+    last, pauses = (
+        max([answered, *(bar.end for bar in calls)]),
+        zip(edges[1::2], edges[2::2], strict=False),
+    )
+    return Timeline(first, last, calls, messages, list(pauses))
 
 
 def _bars(answers: list[Answers], began: float) -> tuple[list[Bar], list[Span]]:
@@ -68,7 +80,7 @@ def _labelled(calls: list[Bar], spans: list[Span]) -> tuple[list[Bar], list[Bar]
     """Each call with its node, and with why it ran if that was not its first time."""
     others = [Bar(s.kind, s.start, s.end, s.slot, s.node, s.calls, s.note) for s in spans]
     messages = [bar for bar in others if bar.kind != "failed"]
-    nodes = {0: ""} | {bar.slot: bar.node for bar in messages}
+    nodes = {0: ""} | {bar.slot: bar.node for bar in messages if bar.kind != "silent"}
     firsts = sorted(nodes)
     copies = {(c, bar.slot) for bar in messages if bar.kind == "duplicate" for c in bar.calls}
     again = {call for bar in others if bar.kind in ("lost", "failed") for call in bar.calls}

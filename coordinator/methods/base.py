@@ -1,9 +1,9 @@
 """What every method is given, and what it owes the driver."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from scipy import special
@@ -13,6 +13,9 @@ from coordinator.methods.aims import Aims
 from coordinator.methods.seeds import SeedStream
 from coordinator.tables import Table
 from protocol import Banks, Floats, Ints, ProblemError, QueryBatch
+
+if TYPE_CHECKING:
+    from coordinator.methods.adaptive.landscape import Landscape
 
 Rounds = Generator[QueryBatch, Banks, None]
 
@@ -35,12 +38,61 @@ class Iterate:
 
 
 @dataclass(frozen=True)
+class Outcome:
+    """Where one search ended."""
+
+    last: Iterate
+    advice: Callable[[], str | None]
+    findings: Sequence[str] = ()
+    variant: int = 0
+    landscape: "Callable[[], Landscape] | None" = None
+
+
+@dataclass(frozen=True)
+class Allowance:
+    """How a budget is divided between the search and the validation round."""
+
+    calls: int
+    rounds: int
+    validation: int
+    open_rounds: bool = False
+    """Whether the method may choose fewer rounds, since the user named none."""
+
+
+@dataclass(frozen=True)
+class Stage:
+    """One round's size, the share of the rounds that it completes, and the plan that it is from."""
+
+    calls: int
+    progress: float
+    outlook: Allowance
+
+
+@dataclass(frozen=True)
+class Pace:
+    """The seconds that are `left`, and what the latest rounds say that they will buy."""
+
+    left: float
+    slots: int
+    wave_seconds: float
+    """For one call on each slot. It is 0 before any round."""
+    own_seconds: float
+    """The coordinator's, in each round."""
+
+    def waves(self, calls: int) -> int:
+        return -(-calls // self.slots)
+
+    def waves_in(self, seconds: float) -> int:
+        return max(0, int(seconds / self.wave_seconds))
+
+
+@dataclass(frozen=True)
 class Task:
     start: Floats
     region: Region
     seeds: SeedStream
     rng: np.random.Generator
-    publish: Callable[[Iterate], None]
+    publish: Callable[[Iterate], None] = lambda _: None
     """Called once a round, when the inner loop ends. The round's banks are gone after it."""
     safe: bool = False
     validation_calls: int | None = None
@@ -54,17 +106,14 @@ class Task:
     """The calls that a quantile's interval needs, as far as the budget allows."""
     constrained: bool = False
     """Whether it is known, before any call, that the simulator has constraints."""
-
-
-@dataclass(frozen=True)
-class Allowance:
-    """How a budget is divided between the search and the validation round."""
-
-    calls: int
-    rounds: int
-    validation: int
-    open_rounds: bool = False
-    """Whether the method may choose fewer rounds, since the user named none."""
+    starts: int = 1
+    variants: tuple["Task", ...] = ()
+    """The same with a limit moved. A bank then holds each one's columns, after this one's."""
+    variant: int = 0
+    points: int = 1
+    """How many the validation round may have to share its calls among."""
+    pace: Callable[[Stage, Callable[[Pace], Stage | None]], Stage | None] = lambda fixed, _: fixed
+    """Picks the next round: the fixed one, or under a time limit one for the pace, if any."""
 
 
 class BudgetTooSmall(ProblemError):
@@ -80,6 +129,8 @@ class Method(ABC):
 
     Options: ClassVar[type[Table]]
     rounds_include_validation = takes_waves = takes_any_goal = steers_around_failures = False
+    shares_rounds = False
+    """Whether it takes starts, variants and a pace, and learns from recalled calls."""
     repeatable: bool | None = None
     """Whether the simulator honours its seed, if the method found out."""
 
@@ -105,9 +156,13 @@ class Method(ABC):
     def round_sizes(self, allowance: Allowance) -> list[int]:
         """The calls that each round would make, if none stops early."""
 
-    @abstractmethod
     def unsettled(self) -> str | None:
         """What would help, if the answer was still moving."""
+        return None
+
+    def outcomes(self, last: Iterate) -> list[Outcome]:
+        """Given the `last` that it published. Each variant's best comes before its others."""
+        return [Outcome(last, self.unsettled, self.findings())]
 
     def workspace(self) -> int:
         """About how many numbers the method holds beside a round's own."""

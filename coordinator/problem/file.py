@@ -36,7 +36,10 @@ def load_problem(path: Path, **settings: Any) -> tuple[Problem, Execution]:
 
 def _read(path: Path) -> tuple[Problem, Execution]:
     try:
-        tables = ProblemTables.checked(_parse(_decode(path.read_bytes())))
+        data = _parse(_decode(path.read_bytes()))
+        if isinstance(run := data.get("run"), dict) and isinstance(run.get("warm_start"), str):
+            run["warm_start"] = path.parent / Path(run["warm_start"]).expanduser()
+        tables = ProblemTables.checked(data)
         changes = tables.run.model_dump(include=set(ExecutionSettings.model_fields))
         execution = adjust(Execution(timeout=tables.simulator.timeout), **changes)
         return _problem(tables, path.absolute()), execution

@@ -93,6 +93,13 @@ class Goals:
         prices[[i - 1 for i in self._equalities]] -= multipliers[len(prices) :]
         return prices
 
+    def price_intervals(self, ends: Floats) -> Floats:
+        """From a row of two ends for each multiplier."""
+        found = ends[: len(self.terms) - 1].clip(0)
+        sides = [i - 1 for i in self._equalities]
+        found[sides] = ends[sides] - ends[len(found) :, ::-1]
+        return found
+
     def leaves(self, values: Floats, points: Callable[[], Floats]) -> dict[Node, Any]:
         """Each name's value in each call."""
         found = self.variables.at(points()) if self.variables.places else {}

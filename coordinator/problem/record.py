@@ -68,7 +68,7 @@ def differences(stored: Record, current: Record) -> list[str]:
         record = to_record(from_record(record))  # An older one may lack a key.
         names = {key: record["simulator"][key] for key in _DECISIVE}
         record["linear"] = record["linear"] and record["linear"] | {"firm": None}
-        free = ("title", "simulator", "budget", "rounds")
+        free = ("title", "simulator", "budget", "rounds", "time_limit", "until", "units")
         return {**names, **{key: value for key, value in record.items() if key not in free}}
 
     before, now = essence(stored), essence(current)

@@ -204,14 +204,18 @@ class GoalTables(Table):
                 limits += _limits(name, given)
             else:
                 limits += (Limit(name, *k) for k in given.model_dump(exclude_none=True).items())
-        floors = {each.output: each for each in limits if each.side != "max"}
-        for each in (each for each in limits if each.side != "min" and each.output in floors):
-            if floors[each.output].value > each.value:
-                raise ProblemError(f"nothing can meet both {floors[each.output]} and {each}")
+        check_limits(limits)
         if self.objective is None:
             return Goal("", limits=tuple(limits)) if limits else None
         text = self.objective.minimize or self.objective.maximize or ""
         return Goal(text, self.objective.maximize is not None, tuple(limits))
+
+
+def check_limits(limits: list[Limit]) -> None:
+    floors = {each.output: each for each in limits if each.side != "max"}
+    for each in (each for each in limits if each.side != "min" and each.output in floors):
+        if floors[each.output].value > each.value:
+            raise ProblemError(f"nothing can meet both {floors[each.output]} and {each}")
 
 
 def _limits(name: str, text: str) -> Iterator[Limit]:

@@ -3,12 +3,17 @@
 from coordinator.methods import METHODS
 from coordinator.problem.goals import Term
 from coordinator.problem.problem import Problem
+from coordinator.problem.settings import SearchSettings
 from protocol import ProblemError
 
 
 def check_scope(problem: Problem, terms: list[Term]) -> None:
     """The paper's methods take continuous variables, on any scale, and limits on means."""
     method, rules = problem.search.method, problem.search_region.rules
+    if method in METHODS and not METHODS[method].shares_rounds:
+        for key in ("starts", "vary", "time_limit", "until", "warm_start"):
+            if getattr(problem.search, key) != SearchSettings.model_fields[key].default:
+                raise ProblemError(f"{key} does not go with {method}. Use adaptive")
     if method not in METHODS or METHODS[method].takes_any_goal:
         return
     found = [

@@ -4,20 +4,45 @@ The arguments of `minimize`, the keys of a file's [run] table, the flags and the
 all come from these two tables.
 """
 
+import os
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, StrictBool, model_validator
 
-from coordinator.tables import Count, NonNegative, Positive, Table, Timeout, Whole
+from coordinator.problem.times import as_moment, as_seconds
+from coordinator.tables import Count, NonNegative, Number, Positive, Table, Timeout, Whole
 from protocol import Execution, ProblemError
 from protocol.errors import suggest
 
+MOST_SEARCHES = 64
+"""Starts, or values of a limit. Each costs a fit of its own in every round."""
 
-def _setting(meaning: str, default: Any = None, remote: bool = False) -> Any:
-    """`remote` lets the service's clients change it."""
-    return Field(default, description=meaning, json_schema_extra={"remote": remote})
+
+def _setting(meaning: str, default: Any = None, remote: bool = False, **flag: str) -> Any:
+    """`remote` lets the service's clients change it.
+
+    `flag` may give its flag an `alias`, and a `metavar`, with which it is passed on as text.
+    """
+    return Field(default, description=meaning, json_schema_extra={"remote": remote, **flag})
+
+
+def _plain(given: Any) -> Any:
+    """Without NumPy's types, ranges and tuples, as a journal would give it back."""
+    if isinstance(given, Mapping):
+        return {key: _plain(each) for key, each in given.items()}
+    given = given.tolist() if hasattr(given, "tolist") else given
+    return list(map(_plain, given)) if isinstance(given, list | tuple | range) else given
+
+
+def _path(given: Any) -> Any:
+    is_path = isinstance(given, str | os.PathLike)
+    return os.path.abspath(os.path.expanduser(given)) if is_path else given
+
+
+Point = dict[str, Any] | list[Number]
+Values = Annotated[list[Number], Field(min_length=1, max_length=MOST_SEARCHES)]
 
 
 class SearchSettings(Table):
@@ -31,6 +56,35 @@ class SearchSettings(Table):
     seed: Whole = _setting("The master seed.", 0, remote=True)
     safe: bool = _setting("Aim inside the limits.", False, remote=True)
     validation_calls: Annotated[Count, Field(ge=2)] | None = _setting("The last round's size.")
+    baseline: Annotated[StrictBool | Point, BeforeValidator(_plain)] = _setting(
+        "Compare the answer with the start.", False, remote=True
+    )
+    starts: Annotated[Count, Field(le=MOST_SEARCHES)] = _setting(
+        "Searches to spread over the box.", 1, remote=True
+    )
+    time_limit: Annotated[Positive, BeforeValidator(as_seconds)] | None = _setting(
+        "The running time in all, such as 90m or 8h.", remote=True, metavar="TIME"
+    )
+    until: Annotated[str, BeforeValidator(as_moment)] | None = _setting(
+        "When the answer is due, such as 08:00.", remote=True, metavar="WHEN"
+    )
+    warm_start: Annotated[str, BeforeValidator(_path)] | None = _setting(
+        "Reuse the calls of the run in this folder.", alias="--from", metavar="DIR"
+    )
+    vary: Annotated[dict[str, Values], BeforeValidator(_plain)] | None = _setting(
+        "A limit, and the values of it to solve for.", remote=True
+    )
+    points: Annotated[list[Point], BeforeValidator(_plain), Field(min_length=1)] | None = _setting(
+        "Points to compare, with no search."
+    )
+    units: dict[str, str] = _setting("Shown beside the variables and outputs of these names.", {})
+
+    @model_validator(mode="after")
+    def _coherent(self) -> Self:
+        for key in ("starts", "vary", "warm_start", "time_limit", "until") if self.points else ():
+            if getattr(self, key) != type(self).model_fields[key].default:
+                raise ValueError(f"{key} does not go with points, which need no search")
+        return self
 
 
 class ExecutionSettings(Table):
@@ -59,17 +113,17 @@ class Settings(SearchSettings, ExecutionSettings):
     pass
 
 
+def extras(field: Any) -> dict[str, Any]:
+    return field.json_schema_extra
+
+
 SCIPYS = {
     **dict.fromkeys(("jac", "hess", "hessp"), "no derivatives are used, so leave it out"),
     **dict.fromkeys(("tol", "maxfev", "maxfun"), "a run ends with its budget, so give budget"),
     "maxiter": "did you mean 'rounds'?",
     "rng": "did you mean 'seed'?",
 }
-REMOTE = {
-    name: field
-    for name, field in Settings.model_fields.items()
-    if field.json_schema_extra == {"remote": True}
-}
+REMOTE = {name: field for name, field in Settings.model_fields.items() if extras(field)["remote"]}
 
 
 def split(

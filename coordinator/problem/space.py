@@ -5,7 +5,6 @@ one that is 1 names it; all are 0 for the first.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from decimal import Decimal
 
 import numpy as np
@@ -127,8 +126,7 @@ class Space:
 
 
 def _moved(batch: QueryBatch, centers: Floats) -> QueryBatch:
-    still = QueryBatch.at(centers[:1], batch.seeds, batch.repeatable)
-    return replace(still, centers=centers, center_of=batch.center_of)
+    return QueryBatch.among(centers, batch.center_of, batch.seeds, batch.repeatable)
 
 
 def _decimals(number: float) -> int:

@@ -19,7 +19,7 @@ def holdup(line: Timeline, timing: dict[str, float]) -> str:
     calls = [bar for bar in line.calls if bar.kind != "failed"]
     if not calls:
         return "No call was answered."
-    own, wait = timing["planning"] + timing["inner"], line.answered - line.asked
+    own, wait = timing["planning"] + timing["inner"], line.wait
     busy: dict[int, float] = defaultdict(float)
     for bar in line.calls:
         busy[bar.slot] += _length(bar)
@@ -28,15 +28,17 @@ def holdup(line: Timeline, timing: dict[str, float]) -> str:
         (own, f"The coordinator's inner loop and planning took {duration(own)}."),
         (idle, f"Transport took {duration(max(0, idle))}: even the busiest slot was idle so long."),
     ]
-    for causes in (_mishaps(line, calls), plain):  # A mishap leaves slots idle too.
+    mishaps = _mishaps(line, calls)
+    if lost := [bar for bar in line.messages if bar.kind == "lost"]:  # Its worker is then missing.
+        mishaps.append((idle, _given_up(lost[0])))
+    for causes in (mishaps, plain):  # A mishap leaves slots idle too.
         seconds, why = max(causes, default=(0.0, ""))
         if seconds > NOTABLE * (own + wait) and (causes is plain or seconds > own):
             return why
-    waves = -(-len(calls) // len(busy))
+    cure = " More slots would shorten it." * (len(calls) > len(busy))
     return (
-        f"Nothing held it up: {counted(len(calls), 'call')} of about "
-        f"{duration(median(map(_length, calls)))} took {counted(waves, 'wave')} on "
-        f"{counted(len(busy), 'slot')}.{' More slots would shorten it.' * (waves > 1)}"
+        f"Nothing held it up: {counted(len(calls), 'call')} kept {counted(len(busy), 'slot')} "
+        f"busy, at about {duration(median(map(_length, calls)))} each.{cure}"
     )
 
 
@@ -45,9 +47,11 @@ def _mishaps(line: Timeline, calls: list[Bar]) -> list[tuple[float, str]]:
     usual, found = median(map(_length, calls)), []
     for bar in line.messages:
         if bar.kind in ("lost", "overtaken"):
-            why = bar.note or "it was late"
-            text = f"Work{_on(bar)} was given up after {duration(_length(bar))}, since {why}."
-            found.append((_length(bar), text))
+            found.append((_length(bar), _given_up(bar)))
+    if silent := sorted({bar.node for bar in line.messages if bar.kind == "silent"}):
+        share = len(silent) / len({bar.node for bar in (*line.messages, *calls)})
+        text = f"The node {' and '.join(silent[:3])} was silent, so the round had fewer slots."
+        found.append((line.wait * share, text))
     if failed := [bar for bar in line.calls if bar.kind == "failed"]:
         seconds, worst = sum(map(_length, failed)), max(failed, key=_length)
         text = f"{counted(len(failed), 'attempt')} failed, in {duration(seconds)}: {worst.note}"
@@ -59,7 +63,7 @@ def _mishaps(line: Timeline, calls: list[Bar]) -> list[tuple[float, str]]:
     )
     if len(here) > 1 and elsewhere and median(here) > SLOW * median(elsewhere):
         times = f"{duration(median(here))} there, and {duration(median(elsewhere))} elsewhere"
-        lag = max(_length(longest), (line.answered - line.asked) * (1 - 1 / SLOW))
+        lag = max(_length(longest), line.wait * (1 - 1 / SLOW))
         found.append((lag, f"The node {longest.node} was slow: a call took {times}."))
     elif _length(longest) > SLOW * usual:
         times = f"{duration(_length(longest))}, where most took {duration(usual)}"
@@ -67,6 +71,14 @@ def _mishaps(line: Timeline, calls: list[Bar]) -> list[tuple[float, str]]:
             (_length(longest) - usual, f"Call {longest.calls[0]}{_on(longest)} took {times}.")
         )
     return found
+
+
+def _given_up(bar: Bar) -> str:
+    calls = ", ".join(map(str, bar.calls[:4])) + ", ..." * (len(bar.calls) > 4)
+    return (
+        f"Work{_on(bar)} (call{'s' * (len(bar.calls) > 1)} {calls}) was given up after "
+        f"{duration(_length(bar))}, since {bar.note or 'it was late'}."
+    )
 
 
 def _length(bar: Bar) -> float:
@@ -84,18 +96,24 @@ def slowest_round(history: History) -> dict[str, Any] | None:
         return None
     index = max(timings, key=lambda i: timings[i]["wall"])
     line, timing = timeline(history, index), timings[index]
-    begin, end = line.asked - timing["planning"], line.answered + timing["inner"]
+    asked = line.pauses[-1][1] if line.pauses else line.asked  # Its timing is of this part.
+    begin, end = asked - timing["planning"], line.answered + timing["inner"]
     rows: dict[tuple[str, int], list[Bar]] = defaultdict(list)
     for bar in (*line.messages, *line.calls):  # Calls are drawn over their messages.
-        rows[bar.node, bar.slot].append(bar)
+        if bar.end >= asked:
+            rows[bar.node, bar.slot].append(bar)
 
     def interest(key: tuple[str, int]) -> tuple[bool, float]:
         return any(b.kind not in ("call", "sent") for b in rows[key]), max(b.end for b in rows[key])
 
     shown = sorted(sorted(rows, key=interest)[-MOST_ROWS:])
-    own = [["planning", 0, line.asked - begin], ["inner", line.answered - begin, end - begin]]
+    own = [["planning", 0, asked - begin], ["inner", line.answered - begin, end - begin]]
     drawn = [
-        {"name": f"slot {slot}", "node": node, "bars": _drawn(rows[node, slot], begin, len(shown))}
+        {
+            "name": "silent" if slot < 0 else f"slot {slot}",
+            "node": node,
+            "bars": _drawn(rows[node, slot], begin, len(shown)),
+        }
         for node, slot in shown
     ]
     return {

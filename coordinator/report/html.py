@@ -20,7 +20,7 @@ def _hash(text: str) -> str:
 
 def _document(title: str, body: str, entry: str, connect: str) -> str:
     style = _read("style.css")
-    script = "\n".join(map(_read, ("elements.js", "charts.js", "views.js", entry)))
+    script = "\n".join(map(_read, ("elements.js", "charts.js", "decisions.js", "views.js", entry)))
     policy = (
         f"default-src 'none'; style-src {_hash(style)}; script-src {_hash(script)}; "
         f"img-src data:; connect-src {connect}"
@@ -35,14 +35,15 @@ def _document(title: str, body: str, entry: str, connect: str) -> str:
     )
 
 
-def render_report(history: History) -> str:
-    view = run_view(history)
-    data = json.dumps(view).replace("<", "\\u003c")
+def render_report(*histories: History) -> str:
+    """Of one run, or of two side by side."""
+    views = [run_view(each) | {"id": each.folder and each.folder.name} for each in histories]
+    data = json.dumps(views).replace("<", "\\u003c")
     body = (
         '<main id="run" class="report"><noscript>This needs JavaScript.</noscript></main>\n'
         f'<script type="application/json" id="view">{data}</script>'
     )
-    return _document(f"{view['title']}: zoslide report", body, "report.js", "'none'")
+    return _document(f"{views[0]['title']}: zoslide report", body, "report.js", "'none'")
 
 
 def render_page() -> str:

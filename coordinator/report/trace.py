@@ -12,6 +12,8 @@ from coordinator.report.holdup import holdup
 
 Event = dict[str, Any]
 COORDINATOR = "coordinator"
+LEAST_PAUSE = 1.0
+"""Seconds between two rounds. A shorter gap is the journal or a callback."""
 
 
 def write_trace(history: History, path: Path) -> None:
@@ -46,6 +48,10 @@ class _Trace:
             edges = begin, line.asked, line.answered, end
             for name, start, stop in zip(parts, edges, edges[1:], strict=False):
                 yield from self._slice(COORDINATOR, "work", name, start, stop)
+            for pause in [(now, begin)] * (index > 0 and begin - now > LEAST_PAUSE) + [
+                *line.pauses
+            ]:
+                yield from self._slice(COORDINATOR, "pauses", "paused", *pause)
             yield from self._workers(line, index + 1)
             now = end
 
@@ -57,8 +63,11 @@ class _Trace:
         for bar in sorted(line.calls, key=lambda each: each.start):
             yield from place(bar, f"slot {bar.slot}", bar.kind, call=bar.calls[0])
         for bar in sorted(line.messages, key=lambda each: each.start):
-            name = "message" if bar.kind == "sent" else f"{bar.kind} message"
-            yield from place(bar, f"transport to slot {bar.slot}", name, calls=bar.calls[:100])
+            if bar.kind == "silent":
+                yield from place(bar, "node", "silent")
+            else:
+                name = "message" if bar.kind == "sent" else f"{bar.kind} message"
+                yield from place(bar, f"transport to slot {bar.slot}", name, calls=bar.calls[:100])
 
     def _slice(
         self, node: str, row: str, name: str, start: float, end: float, **args: Any

@@ -8,9 +8,13 @@ import numpy as np
 from coordinator.journal import History
 from coordinator.journal.file import is_being_written
 from coordinator.problem import Problem
+from coordinator.problem.goals import Goals
+from coordinator.problem.limits import variants
 from coordinator.problem.record import from_record
+from coordinator.report import summary
 from coordinator.report.holdup import slowest_round
 from coordinator.run.timing import PARTS
+from coordinator.tables import finite
 from protocol.kinds import as_word
 
 MOST_POINTS = 120
@@ -38,7 +42,10 @@ def run_view(
         "seconds_left": _seconds_left(history) if status == "running" else None,
         "rounds": [group[-1] + 1 for group in groups],
         "outputs": _outputs(problem, history, shown),
-        "tracked": [{"name": k, **v} for k, v in (result or {}).get("tracked", {}).items()],
+        "tracked": [
+            {"name": summary.with_unit(k, problem.search.units), **v}
+            for k, v in (result or {}).get("tracked", {}).items()
+        ],
         "variables": _variables(problem, shown, result),
         "timing": {
             **{
@@ -56,20 +63,11 @@ def run_view(
             },
             "examples": history.failures[:5],
         },
-        "result": result and {key: result[key] for key in ("feasible", "verdict", "warnings")},
+        "result": result and _decisions(problem, result),
+        "reused_calls": history.loan.calls,
+        "time_limit": (history.legs and history.legs[-1].seconds) or problem.search.time_limit,
     }
     return finite(view)
-
-
-def finite(data: Any) -> Any:
-    """JSON has no NaN and no infinity."""
-    if isinstance(data, dict):
-        return {key: finite(value) for key, value in data.items()}
-    if isinstance(data, list):
-        return list(map(finite, data))
-    if isinstance(data, float):
-        return float(data) if math.isfinite(data) else None
-    return data
 
 
 def _status(history: History) -> str:
@@ -93,26 +91,68 @@ def _seconds_left(history: History) -> float | None:
     return pace * max(rounds, calls / recent[-1]["timing"]["slots"])
 
 
+def stored_goals(problem: Problem, history: History) -> Goals | None:
+    """Those that the stored rounds follow, if any call has told them: a frontier's first."""
+    steps, result, problem = history.steps, history.result, variants(problem)[0]
+    count = len(steps[0]["levels"] if steps else result["outputs"] if result else ())
+    if not (history.outputs if problem.names_outputs else count):
+        return None
+    stated = 0 if problem.names_outputs else len(problem.goals(1).terms) - 1
+    return problem.goals(history.outputs if problem.names_outputs else count - stated)
+
+
+def _decisions(problem: Problem, result: dict[str, Any]) -> dict[str, Any]:
+    """A result of an older release has few of these."""
+    shown: dict[str, Any] = {
+        "units": {},
+        "baseline": None,
+        "alternatives": [],
+        "points": None,
+    } | result
+    found = {
+        **{key: shown[key] for key in ("feasible", "verdict", "warnings")},
+        "sentences": summary.sentences(shown),
+        "importance": list(shown.get("importance", {}).items())[:MOST_TRAILS],
+        "slices": shown.get("slices", []),
+        "alternatives": shown["alternatives"] and summary.of_alternatives(shown),
+    }
+    if points := [shown | each for each in shown["points"] or ()]:
+        title, labels = summary.point_labels(points, problem)
+        table, *notes = summary.of_points(points, problem)
+        found["points"] = {
+            "title": title,
+            "curve": bool(problem.search.vary),
+            "table": table,
+            "notes": notes,
+            "marks": [
+                {"at": label, **{key: each[key] for key in ("fun", "fun_interval", "feasible")}}
+                for label, each in zip(labels, points, strict=True)
+            ],
+        }
+        found["warnings"] = list(dict.fromkeys(w for each in points for w in each["warnings"]))
+    return found
+
+
 def _outputs(
     problem: Problem, history: History, steps: list[dict[str, Any]]
 ) -> list[dict[str, Any]]:
-    result = history.result
-    count = len(steps[0]["levels"] if steps else result["outputs"] if result else ())
-    if not (history.outputs if problem.names_outputs else count):
+    result, goals = history.result, stored_goals(problem, history)
+    if goals is None:
         return []
-    stated = 0 if problem.names_outputs else len(problem.goals(1).terms) - 1
-    goals = problem.goals(history.outputs if problem.names_outputs else count - stated)
     levels = np.array([step["levels"] for step in steps]).reshape(len(steps), len(goals.terms))
     means = goals.in_own_units(levels)
+    ranges = [None, *(result or {}).get("multiplier_intervals", []), *[None] * len(goals.terms)]
     prices = [None, *(steps[-1]["multipliers"] if steps else []), *[None] * len(goals.terms)]
     return [
         {
             "name": term.label,
+            "label": summary.with_unit(term.label, problem.search.units),
             "limit": term.limit if i else None,
             "side": term.side,
             "means": means[:, i].tolist(),
             "margins": [1.96 * step["errors"][i] for step in steps],
             "price": prices[i],
+            "price_interval": ranges[i],
             "final": result["outputs"][i] if result else None,
         }
         for i, term in enumerate(goals.terms)
@@ -128,6 +168,7 @@ def _variables(
     return [
         {
             "name": name,
+            "label": summary.with_unit(name, problem.search.units),
             "lower": lower[i],
             "upper": upper[i],
             "start": start[i],

@@ -1,11 +1,13 @@
 """Turn a budget into legs: the first, one for more budget, or one for what is left."""
 
+import functools
 from collections.abc import Callable
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 
+from coordinator.geometry.admission import first_point
 from coordinator.journal import History
 from coordinator.journal.history import Leg
 from coordinator.methods import build_method
@@ -15,16 +17,44 @@ from coordinator.methods.base import (
     VALIDATION_CALLS,
     Allowance,
     BudgetTooSmall,
-    Iterate,
     Method,
     Task,
 )
 from coordinator.methods.seeds import SeedStream
 from coordinator.problem import Problem
+from coordinator.problem.limits import variants
+from coordinator.problem.points import baseline_point, listed_points
 from coordinator.problem.scope import check_scope
+from coordinator.problem.settings import SearchSettings
 from coordinator.run.intervals import calls_wanted
-from coordinator.run.memory import check_memory
+from coordinator.run.memory import NUMBERS_PER_CALL, check_memory
+from coordinator.tables import counted
 from protocol import Floats, ProblemError
+
+TIMED_NUMBERS = 2**28
+"""With a time limit and no budget, the numbers that all rounds may hold. It spares the memory."""
+
+
+def start_within(problem: Problem, start: Floats) -> Floats:
+    """Moved to meet the problem's known constraints. Both are in the search's coordinates."""
+    return first_point(problem.search_region, start) if problem.search_region.rules else start
+
+
+def validated_points(problem: Problem) -> int:
+    """The most that the validation round is shared among."""
+    search = problem.search
+    several = search.points or next(iter((search.vary or {}).values()), ())
+    return (len(several) or search.starts) + (search.baseline is not False)
+
+
+def evaluation(problem: Problem, points: list[Any], calls: int | None) -> Problem:
+    """With no search, and so many calls at each point. Of its settings, few still apply."""
+    if calls is not None and not (isinstance(calls, int | np.integer) and calls >= 2):
+        raise ProblemError(f"calls must be a whole number of at least 2, not {calls!r:.60}")
+    kept = problem.search.model_dump(include={"seed", "units", "baseline"})
+    listed = replace(problem, search=SearchSettings.checked({**kept, "points": points}))
+    total = int(calls or VALIDATION_CALLS) * validated_points(listed)
+    return listed.with_search(validation_calls=total)
 
 
 def new_method(
@@ -32,37 +62,63 @@ def new_method(
     start: Floats,
     seeds: SeedStream,
     first_round: int = 0,
-    publish: Callable[[Iterate], None] = lambda _: None,
-    aims: Callable[[], Aims] = Aims,
+    aims: Callable[[int], Aims] = lambda _: Aims(),
+    **hooks: Any,
 ) -> Method | None:
-    """The problem's method, or None if every variable is fixed. `start` is in its coordinates."""
-    search, region, terms = problem.search, problem.search_region, problem.likely_terms()
+    """The problem's method, or None if there is nothing to search. `start` is in its coordinates.
+
+    `aims` takes a variant's number, and `hooks` are further fields of the task.
+    """
+    search, terms = problem.search, problem.likely_terms()
     check_scope(problem, terms)
-    if not len(region.free):
+    if search.points or not len(problem.search_region.free):
         return None
-    rng = np.random.default_rng([search.seed, 1, first_round])
-    names = tuple(problem.names[i] for i in problem.space.owner)
-    choices = search.safe, search.validation_calls, search.wave, names
     tails = (calls_wanted(each.op, each.number) for term in terms for each in term.tree.statistics)
     task = Task(
-        start, region, seeds, rng, publish, *choices, aims, max(tails, default=0), len(terms) > 1
+        start,
+        problem.search_region,
+        seeds,
+        np.random.default_rng([search.seed, 1, first_round]),
+        safe=search.safe,
+        validation_calls=search.validation_calls,
+        wave=search.wave,
+        names=tuple(problem.names[i] for i in problem.space.owner),
+        least_validation=max(tails, default=0),
+        constrained=len(terms) > 1,
+        starts=search.starts,
+        points=validated_points(problem),
+        **hooks,
     )
-    return build_method(search.method, search.options, task)
+    first, *others = (
+        replace(
+            task,
+            start=start_within(each, start),
+            region=each.search_region,
+            aims=functools.partial(aims, i),
+            variant=i,
+        )
+        for i, each in enumerate(variants(problem))
+    )
+    return build_method(search.method, search.options, replace(first, variants=tuple(others)))
 
 
 def _allot(
     problem: Problem, method: Method | None, budget: int | None, rounds: int | None
 ) -> Allowance:
+    chosen, points = problem.search.validation_calls, validated_points(problem)
+    if chosen and chosen < 2 * points:
+        raise ProblemError(f"validation_calls must be at least {2 * points}, for {points} points")
     if method:
         return method.allot(budget, rounds)
-    chosen = problem.search.validation_calls
-    if budget is not None and budget < (chosen or LEAST_VALIDATION):
-        raise BudgetTooSmall(budget, chosen or LEAST_VALIDATION, "to validate a point")
-    return Allowance(0, 0, chosen or min(budget or VALIDATION_CALLS, 10 * VALIDATION_CALLS))
+    if budget is not None and budget < (least := chosen or points * LEAST_VALIDATION):
+        raise BudgetTooSmall(budget, least, f"to validate {counted(points, 'point')}")
+    usual = points * VALIDATION_CALLS
+    return Allowance(0, 0, chosen or min(budget or usual, 10 * usual))
 
 
 def planned_sizes(problem: Problem) -> list[int]:
     """The calls of each round, validation last. Raises whatever would refuse the run."""
+    listed_points(problem), baseline_point(problem), variants(problem)
     method = new_method(problem, problem.search_start, SeedStream(problem.search.seed))
     allowance = _allot(problem, method, problem.search.budget, problem.search.rounds)
     sizes = [*(method.round_sizes(allowance) if method else ()), allowance.validation]
@@ -72,12 +128,15 @@ def planned_sizes(problem: Problem) -> list[int]:
 
 def asks_for_more(problem: Problem, history: History) -> bool:
     leg, search = history.legs[-1], problem.search
-    return (search.budget or 0) > leg.budget or (search.rounds or 0) > leg.rounds
+    longer = leg.seconds and (search.time_limit or 0) > leg.seconds
+    return (search.budget or 0) > leg.budget or (search.rounds or 0) > leg.rounds or bool(longer)
 
 
 def next_leg(problem: Problem, history: History, method: Method | None) -> dict[str, Any]:
     """The fields of the leg that spends what the problem allows and the history has not."""
     budget, rounds = problem.search.budget, problem.search.rounds
+    if method and not budget and (problem.search.time_limit or problem.search.until):
+        budget = history.calls_used + TIMED_NUMBERS // (len(problem.start) + NUMBERS_PER_CALL)
     last = history.legs[-1] if history.legs else None
     leftovers = last is not None and not asks_for_more(problem, history)
     if last and leftovers:
@@ -100,6 +159,7 @@ def next_leg(problem: Problem, history: History, method: Method | None) -> dict[
         "budget": budget or used + allowance.calls + allowance.validation,
         "rounds": rounds or done + allowance.rounds + with_validation,
         "allowance": asdict(allowance),
+        "seconds": problem.search.time_limit or (last and last.seconds),
     }
 
 

@@ -9,7 +9,7 @@ from scipy import special
 from coordinator.problem.goals import Goals, Term
 from coordinator.problem.tree import Node, slopes
 from coordinator.run.intervals import RISK, Estimate, calls_for, estimate, student
-from protocol import Floats, ProblemError
+from protocol import Floats, Ints, ProblemError
 
 DRAWS = 4000
 """Simulated errors. They place an interval's end to within about 2% of its width."""
@@ -40,6 +40,16 @@ class Measure:
 
     def _slopes(self, statistics: Floats) -> Floats:
         return self._term.sign * slopes(self._term.tree, self._place(statistics), self._nodes)
+
+    def resampled(self, picks: Ints) -> Floats:
+        """Its value from each row of `picks`, which names some of the calls."""
+        columns = [
+            np.quantile(Goals.sample(node, self._leaves, self._calls)[picks], node.number, axis=1)
+            if node.op == "quantile"
+            else part.samples[picks].mean(axis=1)
+            for node, part in zip(self._nodes, self._parts, strict=True)
+        ]
+        return self._at(np.column_stack(columns))
 
     def check(self, where: str) -> None:
         """Refuse a value that has no bound."""

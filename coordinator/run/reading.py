@@ -22,10 +22,12 @@ class Reader:
     @cached_property
     def goals(self) -> Goals:
         """Known once a call has been answered."""
+        return self.goals_of(self._problem)
+
+    def goals_of(self, variant: Problem) -> Goals:
         assert self.width is not None
-        named = self._problem.names_outputs
-        goals = self._problem.goals(self.outputs if named else self.width)
-        check_scope(self._problem, goals.terms)
+        goals = variant.goals(self.outputs if variant.names_outputs else self.width)
+        check_scope(variant, goals.terms)
         return goals
 
     def read(self, answers: Answers) -> Answers:

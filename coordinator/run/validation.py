@@ -11,7 +11,6 @@ from coordinator.methods.ranges import Ranges
 from coordinator.problem.goals import Goals
 from coordinator.run.intervals import RISK, student, varies, wilson
 from coordinator.run.measures import Measure, measure
-from coordinator.run.watch import Marks
 from protocol import Floats, QueryBatch
 
 TOLERANCE = 1e-3
@@ -24,12 +23,11 @@ class Seen:
     """What the search saw that a small validation round may miss."""
 
     def __init__(self) -> None:
-        self.ranges, self.marks = Ranges(), Marks()
+        self.ranges = Ranges()
         self._spans: list[Floats] = []
         self._jumps: list[Floats] = []
 
     def add_round(self, batch: QueryBatch, values: Floats) -> None:
-        self.ranges.add(values)
         good, queries = np.isfinite(values[:, 0]), batch.query_of(np.arange(batch.size))
         central = values[good & ((batch.center_of == 0) & (batch.radii == 0))[queries]]
         if good.any():

@@ -1,6 +1,5 @@
 """The problem files on offer, and the few things that a request may change in one."""
 
-import re
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Self
@@ -12,13 +11,13 @@ from coordinator.geometry import Region
 from coordinator.methods import METHODS
 from coordinator.problem import Problem
 from coordinator.problem.file import load_problem
+from coordinator.problem.limits import key_of, moved
 from coordinator.problem.schema import RangeTable
 from coordinator.problem.settings import REMOTE
-from coordinator.report.view import finite
 from coordinator.run.budget import planned_sizes
-from coordinator.run.session import reopen
-from coordinator.tables import Count, Number, Table
-from protocol import Execution, Goal, Limit, ProblemError
+from coordinator.run.header import reopen
+from coordinator.tables import Count, Number, Table, finite
+from protocol import Execution, Goal, ProblemError
 from protocol.errors import suggest
 from protocol.kinds import as_word
 
@@ -85,7 +84,7 @@ class Catalogue:
         self, folder: Path, budget: int | None = None, rounds: int | None = None
     ) -> None:
         self.check_budget(budget)
-        problem, _ = reopen(folder, budget, rounds)
+        problem, _ = reopen(folder, budget=budget, rounds=rounds)
         if not problem.search.budget:
             self.check_budget(sum(planned_sizes(problem)))
 
@@ -98,8 +97,11 @@ class Catalogue:
             problem, start=start, region=region, goal=_with_limits(problem.goal, request.limits)
         )
         problem = problem.with_search(**request.model_dump(include=set(REMOTE)))
+        if (request.time_limit or request.until) and not problem.search.budget:
+            problem = problem.with_search(budget=self._max_budget)
+        sizing = request.rounds, request.wave, request.method, request.starts, request.vary
         calls = sum(planned_sizes(problem))
-        self.check_budget(calls if request.rounds or request.wave or request.method else None)
+        self.check_budget(calls if any(sizing) else None)
         return problem, execution
 
 
@@ -118,7 +120,7 @@ def _describe(path: Path) -> dict[str, Any]:
     return {
         "variables": finite(variables),
         "limits": [
-            {"output": _key(limit), "side": limit.side, "value": limit.value}
+            {"name": str(limit), "output": key_of(limit), "side": limit.side, "value": limit.value}
             for limit in (problem.goal.limits if problem.goal else ())
         ],
         "methods": list(methods),
@@ -153,11 +155,6 @@ def _narrowed(problem: Problem, bounds: dict[str, Pair] | list[Pair]) -> Region:
     return replace(region, lower=lower, upper=upper)
 
 
-def _key(limit: Limit) -> str:
-    """What a request calls it: its name, unless that is only its text."""
-    return limit.name if limit.name and not re.search("[<>=]=", limit.name) else limit.output
-
-
 def _with_limits(goal: Goal | None, changes: dict[str, LimitChange]) -> Goal | None:
     """A key only selects among the file's limits. It is never parsed."""
     stated = goal.limits if goal else ()
@@ -171,12 +168,5 @@ def _with_limits(goal: Goal | None, changes: dict[str, LimitChange]) -> Goal | N
                     f"limits: the file sets no {side} on {key!r:.100}; it has {every}"
                 )
             for i in hits:
-                limits[i] = _moved(stated[i], value)
+                limits[i] = moved(stated[i], value)
     return goal and replace(goal, limits=tuple(limits))
-
-
-def _moved(limit: Limit, value: float) -> Limit:
-    """One that is named by its text gets a new name."""
-    if value != limit.value and limit.name and re.search("[<>=]=", limit.name):
-        limit = replace(limit, name=str(replace(limit, value=value, name=None)))
-    return replace(limit, value=value)

@@ -13,7 +13,7 @@ from coordinator.journal import Journal
 from coordinator.journal.file import is_being_written, writing
 from coordinator.journal.lock import try_lock
 from coordinator.problem import Problem
-from coordinator.run.session import write_header
+from coordinator.run.header import write_header
 from coordinator.service.run import ACTIVE, STATE_FILE, Run
 from protocol import Execution, JournalError
 

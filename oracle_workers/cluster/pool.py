@@ -48,6 +48,7 @@ class _Round(NamedTuple):
     inbox: Inbox
     spans: list[Span]
     """Those not yet delivered."""
+    began: float
 
 
 def _by_the_wall(monotonic: float) -> float:
@@ -186,7 +187,7 @@ class RayOracle(Oracle):
     def _begin(self, job: Job, batch: QueryBatch, inbox: Inbox) -> None:
         if self._error:
             self._crew.try_again()
-        self._rounds[job] = _Round(batch, inbox, [])
+        self._rounds[job] = _Round(batch, inbox, [], time.time())
         self._demand.note(len(job.open), time.monotonic())
         self._scheduler.submit(job)
         self._deliver(job, Answers())
@@ -237,7 +238,7 @@ class RayOracle(Oracle):
             self._rounds[chunk.job].spans.append(span)
 
     def _replace(self, worker: Worker, reason: str, culprit: Chunk | None = None) -> None:
-        self._note("lost", () if worker.away else worker.chunks, reason)
+        self._note("lost", () if worker.away else worker.chunks, reason.partition(":")[0])
         self._crew.dismiss(worker)
         for job, failure in self._scheduler.lose(worker, reason, culprit):
             self._rounds[job].inbox.put(Answers(failures=(failure,)))
@@ -254,7 +255,12 @@ class RayOracle(Oracle):
                 "overtaken",
                 (c for c in self._scheduler.chunks if c.job is job and not c.worker.away),
             )
-        _, inbox, spans = self._rounds[job]
+            began, pulse = self._rounds[job].began, self._crew.pulse
+            silent = (
+                Span("silent", began, time.time(), -1, (), pulse.names[k]) for k in pulse.silent
+            )
+            self._rounds[job].spans.extend(silent)
+        _, inbox, spans, _ = self._rounds[job]
         news = (
             spans,
             answers.calls.size,

@@ -33,7 +33,9 @@ class Pulse:
     def watch(self, node: str) -> None:
         for each in ray.nodes() if node not in self.names else ():
             name, address = each["NodeManagerHostname"], each["NodeManagerAddress"]
-            self.names[each["NodeID"]] = name if is_loopback(address) else f"{name} ({address})"
+            name = name if is_loopback(address) else f"{name} ({address})"
+            taken = name in self.names.values()  # Several nodes may share a host.
+            self.names.setdefault(each["NodeID"], f"{name} {each['NodeID'][:6]}" if taken else name)
             if each["Alive"] and each["Resources"].get("CPU"):
                 self._addresses[each["NodeID"]] = address, each["NodeManagerPort"]
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from coordinator.methods.adaptive import settings
-from coordinator.methods.adaptive.evidence import ratio
+from coordinator.methods.adaptive.evidence import Layout, ratio
 from coordinator.methods.adaptive.frame import Frame
 from coordinator.methods.adaptive.knowledge import Knowledge
 from coordinator.methods.adaptive.model import Model
@@ -22,12 +22,13 @@ from coordinator.methods.ranges import Ranges
 from protocol import Floats, Ints, QueryBatch
 
 
-@dataclass(frozen=True)
+@dataclass
 class _Round:
     batch: QueryBatch
     calls: Ints
     values: Floats
     frame: Frame
+    layout: Layout
 
 
 class Composites:
@@ -47,8 +48,9 @@ class Composites:
     def add(self, batch: QueryBatch, calls: Ints, values: Floats, frame: Frame) -> None:
         columns, known = self._columns, self._known
         columns.repeatable, columns.budget = known.repeatable, known.budget
-        columns.add(batch, calls, values[:, self._aims.rows :], frame)
-        self._rounds = [*self._rounds, _Round(batch, calls, values, frame)][-len(columns.rounds) :]
+        layout = columns.add(batch, calls, values[:, self._aims.rows :], frame)
+        self._rounds.append(_Round(batch, calls, values, frame, layout))
+        del self._rounds[: -len(columns.rounds)]
 
     def restate(self, point: Floats, frame: Frame) -> Floats:
         """Bring the knowledge up to date around `point`, and return the last round's outputs."""
@@ -81,7 +83,7 @@ class Composites:
         outputs = np.split(values[:, :rows], ends)
         self._known.forget()
         for old, found in zip(rounds, outputs, strict=True):
-            self._known.add(old.batch, old.calls, found, old.frame)
+            old.layout = self._known.add(old.batch, old.calls, found, old.frame, old.layout)
         self._known.calls = self._columns.calls
         return outputs[-1]
 

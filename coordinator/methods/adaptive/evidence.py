@@ -32,7 +32,7 @@ class Tally:
     @classmethod
     def of(cls, labels: Ints, values: Floats, size: int) -> "Tally":
         n, origins = len(labels), np.zeros((size, values.shape[1]))
-        members = sparse.csr_array((np.ones(n), (labels, np.arange(n))), shape=(size, n))
+        members = sparse.csc_array((np.ones(n), labels, np.arange(n + 1)), shape=(size, n))
         origins[labels] = values  # So that equal samples scatter by exactly nothing.
         counts = np.bincount(labels, minlength=size).astype(float)
         means = origins + ratio(members @ (values - origins[labels]), counts[:, None])
@@ -56,38 +56,55 @@ class Evidence:
     contrasts: Tally
 
 
-def gather(
-    batch: QueryBatch, calls: Ints, values: Floats, free: Ints, frame: Frame, repeatable: bool
-) -> Evidence:
-    """`values` has a row for each of `calls`, which is NaN if it failed."""
-    center, good = batch.centers[CENTER, free], np.isfinite(values[:, 0])
-    queries = batch.query_of(calls)
-    places = np.where(batch.radii[queries] == 0, -1 - batch.center_of[queries], calls)
-    _, once, place_of = np.unique(places, return_index=True, return_inverse=True)
-    keys = np.concatenate([_keys(batch.points_of(block)) for block in batch.blocks(calls[once])])
-    keys, first, point_of = np.unique(keys[place_of], return_index=True, return_inverse=True)
-    pieces = (batch.points_of(block)[:, free] - center for block in batch.blocks(calls[first]))
-    offsets = sparse.vstack([sparse.csr_array(each) for each in pieces], format="csr")
-    local, values, size = frame.local(offsets), values[good], len(keys)
-    rows, found, labels, count = [sparse.csr_array((0, size))], [values[:0]], [first[:0]], 0
-    for points, members in _stars(point_of[good], batch.seeds_of(calls[good])):
-        weights, samples = _contrasts(dense(local[points]), repeatable), values[members]
-        contrasts = weights @ (samples - samples[:, :1])
-        contrasts *= np.abs(contrasts) > 1e-15 * np.abs(samples[:, :1])  # Else it is rounding.
-        contrasts[:, 0] += samples[:, 0]
-        k, (i, j) = len(points), weights.nonzero()
-        rows.append(sparse.csr_array((weights[i, j], (i, points[j])), shape=(k, size)))
-        found.append(contrasts.reshape(-1, values.shape[1]))
-        labels.append(np.tile(count + np.arange(k), len(members)))
-        count += k
-    stacked = sparse.vstack(rows, format="csr")
-    marks = stacked @ np.random.default_rng(0).random(size)
-    _, distinct, same = np.unique(marks, return_index=True, return_inverse=True)
-    merged = Tally.of(same[np.concatenate(labels)], np.vstack(found), len(distinct))
-    at_points = Tally.of(point_of[good], values, size)
-    return Evidence(
-        center, offsets, keys, np.bincount(point_of), at_points, stacked[distinct], merged
-    )
+class Layout:
+    """How a round's calls make contrasts. It serves any outputs of the same calls."""
+
+    def __init__(
+        self, batch: QueryBatch, calls: Ints, good: np.ndarray, free: Ints, frame: Frame,
+        repeatable: bool,
+    ) -> None:  # fmt: skip
+        """`good` marks those of `calls` that succeeded."""
+        self._center = center = batch.centers[CENTER, free]
+        queries = batch.query_of(calls)
+        places = np.where(batch.radii[queries] == 0, -1 - batch.center_of[queries], calls)
+        _, once, place_of = np.unique(places, return_index=True, return_inverse=True)
+        keys = np.concatenate([_keys(batch.points_of(b)) for b in batch.blocks(calls[once])])
+        self._keys, first, point_of = np.unique(
+            keys[place_of], return_index=True, return_inverse=True
+        )
+        pieces = (batch.points_of(block)[:, free] - center for block in batch.blocks(calls[first]))
+        self._offsets = sparse.vstack([sparse.csr_array(each) for each in pieces], format="csr")
+        self._good, self._point_of, self.repeatable = good, point_of, repeatable
+        local, size, count = frame.local(self._offsets), len(first), 0
+        self._stars: list[tuple[Any, Ints]] = []
+        rows, labels = [sparse.csr_array((0, size))], [first[:0]]
+        for points, members in _stars(point_of[good], batch.seeds_of(calls[good])):
+            weights = _contrasts(dense(local[points]), repeatable)
+            k, (i, j) = len(points), weights.nonzero()
+            self._stars.append((weights, members))
+            rows.append(sparse.csr_array((weights[i, j], (i, points[j])), shape=(k, size)))
+            labels.append(np.tile(count + np.arange(k), len(members)))
+            count += k
+        stacked = sparse.vstack(rows, format="csr")
+        marks = stacked @ np.random.default_rng(0).random(size)
+        _, distinct, same = np.unique(marks, return_index=True, return_inverse=True)
+        self._weights, self._labels = stacked[distinct], same[np.concatenate(labels)]
+
+    def evidence(self, values: Floats) -> Evidence:
+        """`values` has a row for each call."""
+        values, found = values[self._good], [values[:0]]
+        for weights, members in self._stars:
+            samples = values[members]
+            contrasts = weights @ (samples - samples[:, :1])
+            contrasts *= np.abs(contrasts) > 1e-15 * np.abs(samples[:, :1])  # Else it is rounding.
+            contrasts[:, 0] += samples[:, 0]
+            found.append(contrasts.reshape(-1, values.shape[1]))
+        merged = Tally.of(self._labels, np.vstack(found), self._weights.shape[0])
+        points = Tally.of(self._point_of[self._good], values, len(self._keys))
+        counts = np.bincount(self._point_of)
+        return Evidence(
+            self._center, self._offsets, self._keys, counts, points, self._weights, merged
+        )
 
 
 def star_centers(batch: QueryBatch) -> Ints:

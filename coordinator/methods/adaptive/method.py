@@ -1,14 +1,17 @@
-"""The outer loop: each round is one batch, shared by the searches that are still in the race."""
+"""The outer loop: each round is one batch, shared by all searches that are still in a race.
+
+There is a race for each value of a frontier's limit, and a search in it for each start and choice.
+"""
 
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from coordinator.methods.adaptive import race
+from coordinator.methods.adaptive.race import Race, share_out
 from coordinator.methods.adaptive.schedule import Schedule
 from coordinator.methods.adaptive.search import Search
-from coordinator.methods.base import LARGEST, Allowance, Method, Rounds, Task
+from coordinator.methods.base import LARGEST, Allowance, Iterate, Method, Outcome, Rounds, Task
 from coordinator.tables import Table, Whole
 from protocol import Floats, Ints, QueryBatch
 
@@ -20,11 +23,15 @@ class AdaptiveOptions(Table):
 class Adaptive(Method):
     Options = AdaptiveOptions
     rounds_include_validation = takes_waves = takes_any_goal = steers_around_failures = True
+    shares_rounds = True
 
     def __init__(self, task: Task, options: AdaptiveOptions) -> None:
         self._task, self._schedule = task, Schedule(task, options.min_batch)
-        self._options, self._searches = options, [Search(task)]
-        """The leader comes first."""
+        self._options, self._races = options, [Race(each) for each in (task, *task.variants)]
+
+    @property
+    def _searches(self) -> list[Search]:
+        return [search for race in self._races for search in race.searches]
 
     def options(self) -> dict[str, Any]:
         return self._options.model_dump()
@@ -38,9 +45,13 @@ class Adaptive(Method):
     def workspace(self) -> int:
         return 12 * len(self._task.region.free) ** 2  # The probes, and the inner loop's metrics.
 
+    def _columns(self, values: Floats, search: Search) -> Floats:
+        return np.split(values, len(self._races), axis=1)[search.task.variant]
+
     def recall(self, batch: QueryBatch, calls: Ints, values: Floats) -> None:
-        self.repeatable = batch.repeatable
-        self._searches[0].recall(batch, calls, values.clip(-LARGEST, LARGEST))
+        self.repeatable, values = batch.repeatable, values.clip(-LARGEST, LARGEST)
+        for search in self._searches:
+            search.recall(batch, calls, self._columns(values, search))
 
     def proven(self, batch: QueryBatch) -> np.ndarray:
         found = np.zeros(len(batch.centers), bool)
@@ -50,33 +61,42 @@ class Adaptive(Method):
         return np.zeros(0, bool) if newcomers else found[batch.center_of]
 
     def run(self, allowance: Allowance) -> Rounds:
-        sizes = self.round_sizes(allowance)
-        if not self._searches[0].known.budget:
-            self._searches = list(map(Search, race.entrants(self._task, sizes)))
-        entered = len(self._searches)
-        for search in self._searches:
-            search.known.budget, search.idle_rounds = search.known.budget + allowance.calls, 0
-        for count, calls in enumerate(sizes, 1):
-            served, shares = zip(*race.share_out(self._searches, calls), strict=True)
-            batches = list(map(Search.draw, served, shares))
-            seeds = self._task.seeds.take(max(each.seeds.max() for each in batches) + 1)
-            batches = [replace(each, seeds=seeds[each.seeds]) for each in batches]
+        for race in self._races:
+            race.begin([size // len(self._races) for size in self.round_sizes(allowance)])
+        earlier = self._searches[0].known.budget
+        for stage in self._schedule.stages(allowance):
+            served, shares = zip(*share_out(self._searches, stage.calls), strict=True)
+            batches = self._seeded(served, list(map(Search.draw, served, shares)))
             banks = yield replace(_joined(batches), repeatable=self.repeatable)
-            values = banks.take_all().clip(-LARGEST, LARGEST)
-            for search, own in zip(served, np.split(values, np.cumsum(shares)[:-1]), strict=True):
-                search.learn(batches.pop(0), own, allowance, last=count == allowance.rounds)
-            del values, own
-            self._searches = race.survivors(self._searches, entered, count / len(sizes))
+            values = np.split(banks.take_all().clip(-LARGEST, LARGEST), np.cumsum(shares)[:-1])
+            for search, batch, own in zip(served, batches, values, strict=True):
+                for other in (e for e in self._searches if e.task.variant != search.task.variant):
+                    other.overhear(batch, self._columns(own, other))
+            for search, batch, own in zip(served, batches, values, strict=True):
+                search.known.budget = earlier + stage.outlook.calls
+                search.learn(batch, self._columns(own, search), stage.outlook, stage.progress == 1)
+            del batches, values, batch, own
+            for race in self._races:
+                race.thin(stage.progress)
             self.repeatable = self._searches[0].known.repeatable
-            self._task.publish(self._searches[0].iterate(calls))
+            iterates = [search.iterate(stage.calls) for search in self._searches]
+            self._task.publish(iterates[0])
             if all(search.idle_rounds > 1 for search in self._searches):
                 return
 
-    def unsettled(self) -> str | None:
-        return self._searches[0].unsettled()
+    def _seeded(self, served: tuple[Search, ...], batches: list[QueryBatch]) -> list[QueryBatch]:
+        """Rivals share seeds, so that they are compared fairly. Those that share calls do not."""
+        counts = [0] * len(self._races)
+        for search, batch in zip(served, batches, strict=True):
+            counts[search.task.variant] = max(counts[search.task.variant], batch.seeds.max() + 1)
+        seeds = list(map(self._task.seeds.take, counts))
+        pairs = zip(served, batches, strict=True)
+        return [
+            replace(batch, seeds=seeds[each.task.variant][batch.seeds]) for each, batch in pairs
+        ]
 
-    def findings(self) -> list[str]:
-        return self._searches[0].findings()
+    def outcomes(self, last: Iterate) -> list[Outcome]:
+        return [each.outcome() for race in self._races for each in race.finishers()]
 
 
 def _joined(batches: list[QueryBatch]) -> QueryBatch:
@@ -85,5 +105,4 @@ def _joined(batches: list[QueryBatch]) -> QueryBatch:
     firsts = np.cumsum([0, *(len(each.centers) for each in batches)])
     center_of = np.concatenate([b.center_of + i for b, i in zip(batches, firsts, strict=False)])
     centers = np.vstack([each.centers.clip(each.lower, each.upper) for each in batches])
-    still = QueryBatch.at(centers[:1], np.concatenate([each.seeds for each in batches]))
-    return replace(still, centers=centers, center_of=center_of)
+    return QueryBatch.among(centers, center_of, np.concatenate([each.seeds for each in batches]))

@@ -177,6 +177,11 @@ class Model(Polynomial):
         chances = special.expit(values + self._limits) - special.expit(self._limits)
         return np.where(self.binary, self.span * chances, values)
 
+    def gain_at(self, z: Floats) -> Floats:
+        """The slope of `in_units`."""
+        chances = special.expit(self.values(z) + self._limits)
+        return np.where(self.binary, self.span * chances * (1 - chances), 1.0)
+
     def doubts(self, prices: Floats) -> Floats:
         """The error of each of the Lagrangian's slopes."""
         return np.sqrt(self.slope_errors**2 @ prices**2)

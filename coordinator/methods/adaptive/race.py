@@ -1,45 +1,50 @@
-"""Give each choice a search of its own, since its best settings may lie far from another's.
+"""Searches from several starts, or with several choices, of which the worse drop out."""
 
-The searches share the rounds and their seeds, and the worse ones drop out as the rounds pass.
-"""
-
-import contextlib
-import itertools
 import math
-from dataclasses import replace
 
 import numpy as np
 
-from coordinator.geometry.admission import first_point
-from coordinator.methods.adaptive import settings
+from coordinator.methods.adaptive import entrants, settings
 from coordinator.methods.adaptive.schedule import least_calls
 from coordinator.methods.adaptive.search import Search
 from coordinator.methods.base import Task
-from protocol import ProblemError
+from protocol import Floats
 
 
-def entrants(task: Task, sizes: list[int]) -> list[Task]:
-    """A task for each combination of the choices that these rounds can race. Others are probed."""
-    region, raced, best = task.region, np.zeros(len(task.start), bool), [task]
-    heats = sizes[: int(np.mean(settings.RACE) * len(sizes))]
-    levels: list[np.ndarray] = []
-    for group in region.lattice.groups if region.lattice else ():
-        held, width = raced.copy(), group.stop - group.start
-        held[group] = True
-        count, left = math.prod(map(len, levels)) * (width + 1), np.sum(~held[region.free])
-        if not left or group.start not in region.free or count > settings.MOST_SEARCHES:
-            continue
-        if sum(min(count, size // least_calls(left)) for size in heats) >= settings.HEATS * count:
-            raced, levels = held, [*levels, np.eye(width + 1)[:, 1:]]
-    if levels:
-        best = []
-        for combination in itertools.product(*levels):
-            start, lower, upper = task.start.copy(), region.lower.copy(), region.upper.copy()
-            start[raced] = lower[raced] = upper[raced] = np.concatenate(combination)
-            own = replace(region, lower=lower, upper=upper)
-            with contextlib.suppress(ProblemError):  # The rules may forbid it.
-                best.append(replace(task, start=first_point(own, start), region=own))
-    return sorted(best, key=lambda each: (each.start != task.start)[raced].any())
+class Race:
+    def __init__(self, task: Task) -> None:
+        self._starts, self.searches = task.starts, list(map(Search, entrants.by_start(task)))
+        """The leader comes first."""
+        self._beaten: list[Search] = []
+
+    def begin(self, sizes: list[int]) -> None:
+        if not self.searches[0].known.budget:
+            shares, tasks = [n // self._starts for n in sizes], [e.task for e in self.searches]
+            self.searches = [Search(t) for each in tasks for t in entrants.by_choice(each, shares)]
+        self._entered = len(self.searches)
+        for search in self.searches:
+            search.idle_rounds = 0
+
+    def thin(self, progress: float) -> None:
+        """One that is still gaining fast gets the benefit of it."""
+        working = [each for each in self.searches if each.plan or not each.turns]
+        first, last = settings.RACE
+        count = math.ceil(self._entered ** np.clip((last - progress) / (last - first), 0, 1))
+        if progress < last and any(each.turns < settings.HEATS for each in working):
+            count = self._entered
+        judged = [each for each in working if each.plan]
+        if len(working) > 1 and judged:
+            penalties = np.max([each.ledger.penalties for each in judged], axis=0)
+            working.sort(key=lambda each: _merit(each, penalties, count > 1))
+            working = _distinct(working, settings.SMALL) if self._starts > 1 else working
+            self._beaten[:0] = working[count:]
+            working = sorted(working[:count], key=lambda each: _merit(each, penalties, 0))
+        self.searches = working or self.searches[:1]
+
+    def finishers(self) -> list[Search]:
+        """The winner, and with several starts the others that ended somewhere else."""
+        ended = [each for each in (*self.searches, *self._beaten) if each.plan]
+        return _distinct(ended, settings.PROBE)[: self._starts]
 
 
 def share_out(searches: list[Search], calls: int) -> list[tuple[Search, int]]:
@@ -50,32 +55,25 @@ def share_out(searches: list[Search], calls: int) -> list[tuple[Search, int]]:
     return [(each, (calls + i) // len(served)) for i, each in enumerate(reversed(served))][::-1]
 
 
-def survivors(searches: list[Search], entered: int, progress: float) -> list[Search]:
-    """Those that go on, the leader first. One that is still gaining fast gets the benefit of it."""
-    working = [each for each in searches if each.plan or not each.turns]
-    first, last = settings.RACE
-    count = math.ceil(entered ** np.clip((last - progress) / (last - first), 0, 1))
-    if progress < last and any(each.turns < settings.HEATS for each in working):
-        count = entered
-    if len(working) < 2:
-        return working
-    judged = [each for each in working if each.plan]
-    penalties = np.max([each.ledger.penalties for each in judged], axis=0, initial=0.0)
+def _distinct(searches: list[Search], reach: float) -> list[Search]:
+    """Without those that lie within this share of the first trust region of an earlier one."""
+    kept: list[Search] = []
+    for search in searches:
+        near = np.zeros(len(search.task.start))
+        near[search.task.region.free] = reach * search.trust.first
+        points = (each.ledger.point for each in kept if each.plan and search.plan)
+        if not any((abs(point - search.ledger.point) <= near).all() for point in points):
+            kept.append(search)
+    return kept
 
-    def merit(search: Search, hope: float) -> float:
-        if not search.plan:
-            return np.inf
-        model = search.plan.model
-        levels, prices = model.natural, model.prices_in_units(search.plan.prices)
-        lately = float(np.sum([entry.change for entry in search.ledger.recent], axis=0) @ prices)
-        broken = (levels - settings.SIGNIFICANT * model.gain * model.level_errors)[1:].clip(0)
-        # Slack is worth its price only where a small move can spend it.
-        unspent = np.append(0, levels[1:].clip(max=0)) * np.any(search.plan.coarse)
-        return (
-            (levels - unspent) @ prices
-            + hope * min(lately, 0)
-            + penalties @ broken / settings.SMALL
-        )
 
-    kept = sorted(working, key=lambda each: merit(each, count > 1))[:count]
-    return sorted(kept, key=lambda each: merit(each, 0))
+def _merit(search: Search, penalties: Floats, hope: float) -> float:
+    if not search.plan:
+        return np.inf
+    model = search.plan.model
+    levels, prices = model.natural, model.prices_in_units(search.plan.prices)
+    lately = float(np.sum([entry.change for entry in search.ledger.recent], axis=0) @ prices)
+    broken = (levels - settings.SIGNIFICANT * model.gain * model.level_errors)[1:].clip(0)
+    # Slack is worth its price only where a small move can spend it.
+    unspent = np.append(0, levels[1:].clip(max=0)) * np.any(search.plan.coarse)
+    return (levels - unspent) @ prices + hope * min(lately, 0) + penalties @ broken / settings.SMALL

@@ -1,7 +1,7 @@
 """One local search: draw a batch, judge the last step, refit the model, and plan the next step."""
 
+import functools
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
@@ -13,11 +13,12 @@ from coordinator.methods.adaptive.evidence import ANCHOR, CENTER
 from coordinator.methods.adaptive.grid_step import GridStep
 from coordinator.methods.adaptive.inner_loop import Plan, descend
 from coordinator.methods.adaptive.knowledge import Knowledge
+from coordinator.methods.adaptive.landscape import Landscape
 from coordinator.methods.adaptive.model import Model
 from coordinator.methods.adaptive.probes import Emphasis, draw_round, emphasise
 from coordinator.methods.adaptive.trust import Trust, is_flat
 from coordinator.methods.aims import Aims
-from coordinator.methods.base import Allowance, Iterate, Task, same_sample
+from coordinator.methods.base import Allowance, Iterate, Outcome, Task, same_sample
 from protocol import Floats, Ints, QueryBatch
 
 
@@ -37,19 +38,33 @@ class Search:
         self.turns = self.idle_rounds = 0
         self._steered = self._down = False
 
-    @cached_property
+    @functools.cached_property
     def _aims(self) -> Aims:
         return self.task.aims()
 
-    @cached_property
+    @functools.cached_property
     def _composites(self) -> Composites | None:
         return Composites(self._aims, self.known, self._free) if self._aims.composites else None
 
     def recall(self, batch: QueryBatch, calls: Ints, values: Floats) -> None:
         self.known.repeatable = batch.repeatable
-        self.known.budget += len(calls)
-        (self._composites or self.known).add(batch, calls, values, self.trust.frame)
-        self.trust.adopt(abs(batch.points_of(calls) - batch.centers[CENTER]).max(0)[self._free])
+        if len(calls := self._add_foreign(batch, calls, values)):
+            self.known.budget += len(calls)
+            self.trust.adopt(abs(batch.points_of(calls) - batch.centers[CENTER]).max(0)[self._free])
+
+    def overhear(self, batch: QueryBatch, values: Floats) -> None:
+        """Learn from another search's round. Its failures might be an outage, so they are not."""
+        calls = np.flatnonzero(~np.isnan(values[:, 0]))
+        self._add_foreign(batch, calls, values[calls])
+
+    def _add_foreign(self, batch: QueryBatch, calls: Ints, values: Floats) -> Ints:
+        """Returns those that count: they hold the fixed variables where this search does."""
+        held = np.setdiff1d(np.arange(batch.dimension), self._free)
+        same = (batch.points_of(calls)[:, held] == self._proposal[held]).all(axis=1)
+        if not np.isfinite(values[same, 0]).any():
+            return calls[:0]
+        (self._composites or self.known).add(batch, calls[same], values[same], self.trust.frame)
+        return calls[same]
 
     def draw(self, calls: int) -> QueryBatch:
         """Its seeds are numbered from 0, for the caller to replace."""
@@ -71,7 +86,10 @@ class Search:
             self._emphasis = replace(self._emphasis, level_share=1.0, scatter=False)
 
     def iterate(self, calls: int) -> Iterate:
-        assert self.plan
+        if not self.plan:
+            return Iterate(
+                self._proposal, np.zeros(len(self.known.ranges.low))[1:], calls, calls, 0
+            )
         model, step = self.plan.model, self.plan.step
         prices = model.prices_in_units(self._prices)[:-1]
         prices *= self._composites.units if self._composites else 1
@@ -80,6 +98,13 @@ class Search:
         if answer is not self._proposal and answer is not self.ledger.point:
             prices *= ~model.binary[:-1]  # It fell back to where they pass with room.
         return Iterate(answer, prices[1:], calls, calls, step.iterations, step.linear_multipliers)
+
+    def outcome(self) -> Outcome:
+        assert self.plan
+        last, units = self.iterate(0), self._composites.units if self._composites else 1.0
+        around = self.plan.model, self.known, self.ledger.point, last.x, self.task.region, units
+        landscape = functools.partial(Landscape, *around)
+        return Outcome(last, self.unsettled, self.findings(), self.task.variant, landscape)
 
     def _observe(self, batch: QueryBatch, columns: Floats) -> Verdict | None:
         known, point_of, failed = self.known, batch.center_of, np.isnan(columns[:, 0])

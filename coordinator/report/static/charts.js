@@ -18,6 +18,8 @@ function extent(values) {
   return [low - pad, high + pad];
 }
 
+const digitsFor = (low, high) => Math.min(8, Math.max(3, 2 + Math.ceil(Math.log10(Math.abs(high) / (high - low)))));
+
 // `draw(x, y)` returns the marks, given the two scales. What lies beyond the range is cut off.
 function chart(label, lastRound, [low, high], format, draw) {
   const x = (round) => LEFT + ((round - 0.4) / (lastRound + 0.2)) * (WIDTH - LEFT - RIGHT);
@@ -59,8 +61,7 @@ function outputChart(rounds, output, from) {
     (mean == null ? null : mean + sign * (output.margins[i] ?? 0)));
   const lows = edge(-1), highs = edge(1), final = output.final;
   const range = extent([...lows.slice(from), ...highs.slice(from), output.limit, ...(final?.interval ?? [])]);
-  const digits = Math.min(8, Math.max(3, 2 + Math.ceil(Math.log10(Math.abs(range[1]) / (range[1] - range[0])))));
-  const format = (value) => number(value, digits);
+  const format = (value) => number(value, digitsFor(...range));
   const last = rounds.at(-1) * (final ? 1.05 : 1);
   return chart(output.name, last, range, format, (x, y) => {
     const limit = output.limit == null ? null : y(output.limit);

@@ -6,7 +6,8 @@ const pause = (seconds) => new Promise((resolve) => setTimeout(resolve, 1000 * s
 const UNREACHABLE = "The coordinator does not answer. Trying again.";
 let problems = [];
 let watching = new AbortController();
-let listed = "";
+let runs = [], listed = "";
+const shownIds = () => location.hash.slice(1).split("+").filter(Boolean).map(encodeURIComponent);
 
 function tell(text) {
   byId("message").textContent = text ?? "";
@@ -44,13 +45,17 @@ function showProblem() {
   fields.budget.value = problem.budget ?? "";
   fields.seed.value = problem.seed;
   fields.safe.checked = problem.safe;
+  fields.starts.value = problem.starts;
+  fields.time_limit.value = problem.time_limit ?? "";
+  fields.baseline.checked = problem.baseline !== false;
   fields.method.replaceChildren(...problem.methods.map((name) => el("option", {}, name)));
   byId("ranges").replaceChildren(
     ...problem.variables.map(({ name, lower, upper, choices }) =>
       row("bounds", name, choices.length ? choice(name, choices)
         : [input(`lower bound of ${name}`, lower), input(`upper bound of ${name}`, upper)])),
     ...problem.limits.map(({ output, side, value }) =>
-      row("limits", `${output}, ${side}`, input(`${side} of ${output}`, value))));
+      row("limits", `${output}, ${side}`, el("input", { value, "aria-label": `${side} of ${output}` }))),
+    ...(problem.limits.length ? [note("Several values of one limit, as 10, 15, 20, give a frontier.")] : []));
 }
 
 async function start() {
@@ -58,13 +63,17 @@ async function start() {
   const read = (input) => (input.value === "" ? null : Number(input.value));
   const rows = (kind) => [...form.querySelectorAll(`.${kind}`)].map((row) => [...row.querySelectorAll("input, select")].map(read));
   const limits = Object.create(null);
-  rows("limits").forEach(([value], i) => {
-    const { output, side } = problem.limits[i];
-    if (value != null) limits[output] = { ...limits[output], [side]: value };
+  const vary = Object.create(null);
+  form.querySelectorAll(".limits input").forEach(({ value }, i) => {
+    const { output, side, name } = problem.limits[i], values = value.split(/,\s+|;\s*|\s+/).filter(Boolean);
+    if (values.length > 1) vary[name] = values;
+    else if (values.length) limits[output] = { ...limits[output], [side]: values[0] };
   });
   const reply = await request("runs", {
     problem: problem.name, budget: read(fields.budget), seed: fields.seed.value || null,
     method: fields.method.value, safe: fields.safe.checked, bounds: rows("bounds").map((pair) => [pair[0], pair.at(-1)]), limits,
+    starts: read(fields.starts), time_limit: fields.time_limit.value || null,
+    baseline: fields.baseline.checked && (problem.baseline || true), vary: Object.keys(vary).length ? vary : null,
   });
   location.hash = (await reply.json()).id;
   byId("run").scrollIntoView();
@@ -93,6 +102,10 @@ function actions(id, view) {
     button("Report", () => download(id, "report.html")),
     button("Calls (CSV)", () => download(id, "calls.csv")),
     button("Trace", () => download(id, "trace.json")),
+    runs.length > 1 && el("select", { "aria-label": "Compare with", onchange: ({ target }) => (location.hash = [id, target.value].filter(Boolean).join("+")) },
+      el("option", { value: "" }, "Compare with…"),
+      runs.filter((run) => run.id !== id).map((run) =>
+        el("option", { value: run.id, selected: run.id === shownIds()[1] }, `${run.problem}, ${run.id}`))),
   ];
 }
 
@@ -107,7 +120,8 @@ async function* events(reply) {
   }
 }
 
-async function follow(id, signal) {
+// Follows one of the runs on show. `views` holds the latest of each.
+async function follow(id, views, signal) {
   let pressed = false;
   // Redrawing under a pressed button would swallow the click.
   addEventListener("pointerdown", () => (pressed = true), { signal });
@@ -119,7 +133,10 @@ async function follow(id, signal) {
       for await (const view of events(await request(`runs/${id}/events`, null, signal))) {
         for (let waits = 0; pressed && waits < 20; waits++) await pause(0.05);
         if (signal.aborted) return;
-        drawRun(byId("run"), view, actions(id, view));
+        views[id] = { ...view, id };
+        const [first, second] = shownIds().map((each) => views[each]);
+        if (first && second) drawPair(byId("run"), first, second, actions(first.id, first));
+        else if (first) drawRun(byId("run"), first, actions(first.id, first));
         if (!["queued", "running"].includes(view.status)) return list();
       }
     } catch (error) {
@@ -129,18 +146,18 @@ async function follow(id, signal) {
   }
 }
 
-function watch() {
+async function watch() {
   watching.abort();
-  watching = new AbortController();
-  if (location.hash) follow(encodeURIComponent(location.hash.slice(1)), watching.signal);
-  return list();
+  const { signal } = (watching = new AbortController()), views = {};
+  await list();
+  for (const id of shownIds().slice(0, 2)) follow(id, views, signal);
 }
 
 async function list() {
-  const { runs } = await (await request("runs")).json();
+  ({ runs } = await (await request("runs")).json());
   if (listed === (listed = JSON.stringify(runs) + location.hash)) return;
   byId("runs").replaceChildren(...runs.map((run) =>
-    el("a", { href: `#${run.id}`, "aria-current": location.hash === `#${run.id}` && "page" },
+    el("a", { href: `#${run.id}`, "aria-current": shownIds().includes(run.id) && "page" },
       el("span", {}, run.problem, el("small", {}, new Date(1000 * run.created).toLocaleString())),
       badge(run.status))));
 }

@@ -1,3 +1,4 @@
-// The report: one run, from the data in its own file.
+// The report: one run or two, from the data in its own file.
 
-drawRun(document.getElementById("run"), JSON.parse(document.getElementById("view").textContent));
+const views = JSON.parse(document.getElementById("view").textContent);
+(views.length > 1 ? drawPair : drawRun)(document.getElementById("run"), ...views);

@@ -34,6 +34,8 @@ function summary(view, actions) {
       stat("calls", view.result ? number(view.calls) : `${number(view.calls)} of ${number(view.planned_calls)}`),
       stat("wall-clock", duration(view.seconds)),
       view.status === "running" && stat("time left", duration(view.seconds_left)),
+      view.time_limit && stat("time limit", duration(view.time_limit)),
+      view.reused_calls > 0 && stat("reused calls", number(view.reused_calls)),
       stat("slots", number(view.timing.slots)),
       stat("failed calls", number(failed)),
       stat("retries", number(retries))));
@@ -51,33 +53,30 @@ function verdict({ result, error }) {
 
 function variables(view) {
   const rows = view.variables.map((each) => [
-    each.name, el("b", {}, each.choices[each.value] ?? number(each.value, 5)),
+    each.label, el("b", {}, each.choices[each.value] ?? number(each.value, 5)),
     each.choices.join(", ") || `${each.lower == null ? "-∞" : number(each.lower)} to ${each.upper == null ? "∞" : number(each.upper)}`,
     trailChart(each)]);
-  const found = card(view.result ? "Answer" : "Variables so far", table(["variable", "value", "bounds", "path"], rows));
-  found.id = "variables";
-  return found;
+  return named("variables", card(view.result ? "Answer" : "Variables so far", table(["variable", "value", "bounds", "path"], rows)));
 }
 
 function outputs(view) {
-  const rows = view.outputs.map(({ name, final, means, margins, price }) => {
+  const rows = view.outputs.map(({ label, final, means, margins, price, price_interval: ends }) => {
     const mean = final?.mean ?? means.at(-1), margin = margins.at(-1);
     const interval = final?.interval ?? (margin == null ? null : [mean - margin, mean + margin]);
     return [
-      name, el("b", {}, number(mean)),
+      label, el("b", {}, number(mean)),
       interval ? range(interval) : "–",
-      final?.holds ? badge(final.holds) : "", price == null ? "" : number(price, 3)];
+      final?.holds ? badge(final.holds) : "", price == null ? "" : number(price, 3),
+      ends?.[1] > ends?.[0] ? `${number(ends[0], 3)} to ${number(ends[1], 3)}` : ""];
   });
   return card(view.result ? "Outputs at the answer" : "Outputs in the latest round",
-    table(["output", "mean", "95% interval", "holds", "price"], rows),
+    table(["output", "mean", "95% interval", "holds", "price", "its interval"], rows),
     rows.length > 1 && note("A price is what the objective would gain if that limit were eased by one unit."));
 }
 
 function tracked(view) {
   const rows = view.tracked.map(({ name, mean, interval }) => [name, el("b", {}, number(mean)), range(interval)]);
-  const found = card("Other outputs at the answer", table(["output", "mean", "95% interval"], rows));
-  found.id = "tracked";
-  return found;
+  return named("tracked", card("Other outputs at the answer", table(["output", "mean", "95% interval"], rows)));
 }
 
 function progressCharts(view, redraw) {
@@ -90,7 +89,7 @@ function progressCharts(view, redraw) {
     note("The mean over each round's probes, in its 95% band. Red is beyond a limit; the last mark is the validated answer."),
     el("div", { class: "grid-of-charts" },
       [objective, ...constraints.filter((each) => dearest.includes(each))].map((each) =>
-        card(each === objective ? `${each.side} ${each.name}` : each.name, outputChart(view.rounds, each, from)))),
+        card(each === objective ? `${each.side} ${each.label}` : each.label, outputChart(view.rounds, each, from)))),
     constraints.length > dearest.length && note(`The ${dearest.length} dearest of ${constraints.length} constraints are drawn.`),
   ];
 }
@@ -111,11 +110,9 @@ function timeCharts({ rounds, timing }) {
 function slowest(round) {
   const kinds = new Set(round.rows.flatMap(({ bars }) => bars.map(([kind]) => kind)));
   const legend = [...kinds].map((kind) => el("li", {}, el("i", { class: `bar-${kind}` }), { ...PARTS, sent: "transport" }[kind] ?? kind));
-  const found = card(`The slowest round: ${round.title}, ${duration(round.seconds)}`,
+  return named("slowest", card(`The slowest round: ${round.title}, ${duration(round.seconds)}`,
     el("p", {}, round.why), el("div", { class: "wide" }, slotChart(round)), el("ul", { class: "legend" }, legend),
-    round.slots >= round.rows.length && note(`The ${round.rows.length - 1} last of ${round.slots} slots are drawn. zoslide trace writes them all.`));
-  found.id = "slowest";
-  return found;
+    round.slots >= round.rows.length && note(`The ${round.rows.length - 1} last of ${round.slots} slots are drawn. zoslide trace writes them all.`)));
 }
 
 function faults({ failed, retries, duplicates, examples }) {
@@ -131,9 +128,12 @@ function drawRun(root, view, actions = []) {
   root.replaceChildren();
   fill(root, {}, [
     summary(view, actions),
+    view.result && severalPoints(view),
     verdict(view),
     el("div", { class: "pair" }, variables(view), view.outputs.length > 0 && outputs(view)),
+    view.result && findings(view.result),
     view.tracked.length > 0 && tracked(view),
+    view.result && sensitivity(view),
     view.rounds.length > 0 && [progressCharts(view, () => drawRun(root, view, actions)), timeCharts(view)],
     view.slowest && slowest(view.slowest),
     faults(view.faults),
