@@ -138,9 +138,7 @@ def warm_errors(name, seed):
 def warm(pool, runs):
     for name in CASES:
         cold, warmed = np.mean(list(pool.map(warm_errors, [name] * runs, range(runs))), axis=0)
-        print(
-            f"{name}: cold {cold:.3g}; warm, at the next limit on a quarter of the calls {warmed:.3g}"
-        )
+        print(f"{name}: cold {cold:.3g}; warm, on a quarter of the calls {warmed:.3g}")
 
 
 if __name__ == "__main__":

@@ -19,10 +19,10 @@ def test_the_wheel_runs_reports_and_reproduces(tmp_path):
     offline = "--no-index", "--no-deps", "--no-build-isolation"
     call(sys.executable, "-m", "pip", "install", *offline, "--target=site", ROOT)
     installed = {"env": {**os.environ, "PYTHONPATH": str(tmp_path / "site")}}
-    where = call(
-        sys.executable, "-c", "import coordinator; print(coordinator.__file__)", **installed
-    )
-    assert where.startswith(str(tmp_path))
+    code = "import inspect, zoslide; print(zoslide.__file__, inspect.getfile(zoslide.Optimizer))"
+    places = call(sys.executable, "-c", code, **installed).split()
+    assert len(places) == 2 and all(each.startswith(str(tmp_path)) for each in places)
+    assert all((tmp_path / f"site/{name}/py.typed").exists() for name in ("zoslide", "coordinator"))
     call(
         "site/bin/zoslide", "run", write_problem(tmp_path), "--workers=0", "--out=run", **installed
     )

@@ -80,6 +80,35 @@ def test_choices_limits_and_other_outputs(page, tmp_path):
         assert page.locator("#variables b").all_inner_texts()[2] == "slow"
 
 
+def test_decisions_on_the_page_and_two_runs_side_by_side(page, tmp_path):
+    write_problem(tmp_path, text=PROBLEM.replace("\na =", f"\n{json.dumps(HOSTILE)} ="))
+    with start(tmp_path, "serve", tmp_path, "--port=0", "--workers=0") as server:
+        page.goto(server.url)
+        page.get_by_label("Compare with the baseline").check()
+        page.get_by_label("Starts").fill("2")
+        page.get_by_label("Time limit").fill("1h")
+        page.get_by_role("button", name="Start").click()
+        expect(page.locator("#findings")).to_contain_text("better than the baseline's by")
+        expect(page.locator("#findings")).to_contain_text("limit on load from 2 to 1.9 costs 0.")
+        expect(page.locator("#ranking")).to_contain_text(HOSTILE)
+        expect(page.locator("#slowest rect.bar-call").first).to_be_visible()
+        assert page.locator("#slices svg").count() == 4
+        first = page.url.partition("#")[2]
+        page.locator("summary").click()
+        page.get_by_label("Starts").fill("1")
+        page.get_by_label("max of load").fill("1, 2, 3")
+        page.get_by_role("button", name="Start").click()
+        expect(page.locator("#points tbody tr")).to_have_count(3)
+        assert page.locator("#points circle").count() == 3
+        page.get_by_label("Compare with", exact=True).select_option(first)
+        expect(page.locator("#comparison")).to_contain_text(HOSTILE)
+        expect(page.locator(".column #findings")).to_have_count(2)
+    runs = sorted((tmp_path / "runs").glob("*/journal.bin"))
+    zoslide("report", runs[0].parent, "--beside", runs[1].parent, "--out", tmp_path / "two.html")
+    page.goto((tmp_path / "two.html").as_uri())
+    expect(page.locator("#comparison th")).to_contain_text([first])
+
+
 @pytest.mark.parametrize(
     ("calls", "status"), [(0, "interrupted"), (150, "interrupted"), (400, "finished")]
 )

@@ -1,13 +1,14 @@
 """How much better one point is than another, from calls on common seeds."""
 
 import numpy as np
+from scipy import special
 
 from coordinator.problem.goals import Goals
 from coordinator.run.intervals import RISK, student, varies
 from coordinator.run.measures import measure
 from protocol import Floats
 
-RESAMPLES, MOST_RESAMPLED = 1000, 5000
+RESAMPLES, MOST_RESAMPLED = 400, 10_000
 """Past so many calls, resampling takes long, and a quantile's error is as good as normal."""
 
 
@@ -23,8 +24,10 @@ def improvement(
     gain, n, nodes = float(gains.mean()), len(gains), goals.terms[0].tree.statistics
     if any(each.op == "quantile" for each in nodes) and n <= MOST_RESAMPLED:
         picks = np.random.default_rng(0).integers(n, size=(RESAMPLES, n))
+        picks[0] = np.arange(n)
         again = theirs[1][0].resampled(picks) - ours[1][0].resampled(picks)
-        interval = np.nanquantile(again, [RISK / 2, 1 - RISK / 2])
+        gain, margin = float(again[0]), special.stdtrit(n - 1, 1 - RISK / 2) * np.nanstd(again)
+        interval = gain + margin * np.array([-1, 1])
     elif len(taken) == 2 and (varies(ours[0][:, 0]) or varies(theirs[0][:, 0])):
         # Pass or fail: the seeds on which the two differ may be too rare to have come up.
         interval = student(np.append(gains, np.ptp(taken) * np.array([-1, 1])), RISK)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize, special
 
-from protocol import Floats
+from protocol import Floats, Ints
 
 RISK = 0.05
 TAIL_CALLS = 5
@@ -35,12 +35,12 @@ def calls_wanted(kind: str, level: float) -> int:
 
 
 def estimate(kind: str, sample: Floats, level: float = 0.0) -> Estimate:
-    if kind in ("quantile", "cvar"):
+    if kind in ("quantile", "cvar") and len(sample) > 1:
         return (_quantile if kind == "quantile" else _cvar)(sample, level)
     if kind == "prob":
         return Estimate(sample.mean(), sample, lambda risk: wilson(sample, 0, 1, risk))
     if not varies(sample):
-        exact = np.full(len(sample), sample[0] * (kind == "mean"))
+        exact = np.full(len(sample), sample[0] * (kind not in ("std", "var")))
         return Estimate(exact[0], exact, lambda _: exact[[0, 0]])
     if kind == "mean":
         return Estimate(sample.mean(), sample, lambda risk: student(sample, risk))
@@ -116,6 +116,17 @@ def _quantile(sample: Floats, level: float) -> Estimate:
     error = (sides.max() if tied else sides.mean()) / special.ndtri(1 - RISK / 2)
     scatter = (above - above.mean()) * error * np.sqrt(n) / (above.std() or 1)
     return Estimate(value, value + scatter, interval)
+
+
+def smooth_quantiles(sample: Floats, picks: Ints, level: float) -> Floats:
+    """Of each row of `picks`. Harrell and Davis's weights scatter less than one order statistic.
+
+    Between tied values there is nothing to smooth.
+    """
+    if len(np.unique(sample)) < (n := len(sample)) / 2:
+        return np.quantile(sample[picks], level, axis=1)
+    weights = np.diff(special.betainc((n + 1) * level, (n + 1) * (1 - level), np.arange(n + 1) / n))
+    return np.sort(sample[picks], axis=1) @ weights
 
 
 def _cvar(sample: Floats, level: float) -> Estimate:

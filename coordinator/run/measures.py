@@ -8,7 +8,7 @@ from scipy import special
 
 from coordinator.problem.goals import Goals, Term
 from coordinator.problem.tree import Node, slopes
-from coordinator.run.intervals import RISK, Estimate, calls_for, estimate, student
+from coordinator.run.intervals import RISK, Estimate, calls_for, estimate, smooth_quantiles, student
 from protocol import Floats, Ints, ProblemError
 
 DRAWS = 4000
@@ -44,7 +44,7 @@ class Measure:
     def resampled(self, picks: Ints) -> Floats:
         """Its value from each row of `picks`, which names some of the calls."""
         columns = [
-            np.quantile(Goals.sample(node, self._leaves, self._calls)[picks], node.number, axis=1)
+            smooth_quantiles(Goals.sample(node, self._leaves, self._calls), picks, node.number)
             if node.op == "quantile"
             else part.samples[picks].mean(axis=1)
             for node, part in zip(self._nodes, self._parts, strict=True)

@@ -18,6 +18,8 @@ from protocol import Floats, QueryBatch
 
 WIDTH = 2.0
 """Standard errors to each side of an interval."""
+HIDDEN = 1.5
+"""The standard errors of bias that a fit could fail to show."""
 ON_EDGE = 1e-4
 """A variable this near its bound, in units of the trust region, is held by it."""
 
@@ -36,7 +38,12 @@ class Landscape:
         self._z = z = self.frame.local((x - center)[self.free])
         self._slopes = self.frame.inverse.T @ model.jacobian(z)
         doubts = model.slope_errors**2 + (model.bend_errors * z[:, None]) ** 2
-        self._errors = np.sqrt(self._squares @ doubts)
+        # Probes read a chord. Its bias is taken to be that of 1 / x, as far as noise could hide it.
+        square = np.mean((self.frame.local(known.rounds[-1].offsets) ** 2).sum(axis=1))
+        chords = ratio(square * (model.bends**2).sum(axis=0), 4 * linalg.norm(model.slopes, axis=0))
+        biases = np.minimum(chords, HIDDEN * model.slope_errors)
+        self._biases = np.sqrt(self._squares @ biases**2)
+        self._errors = np.sqrt(self._squares @ doubts + self._biases**2)
         gain = model.gain_at(z)[:-1] / units
         self.slopes, self.margins = self._slopes[:, :-1] * gain, WIDTH * self._errors[:, :-1] * gain
         self._worth = model.prices_in_units(np.ones(len(model.levels)))[:-1] * units
@@ -131,6 +138,9 @@ class Landscape:
         rows = ratio(rows, lengths[:k, None]) * np.append(np.ones(d), ratio(unit, lengths[:k]))
         middle = prices[active] - rows @ np.append((pull * scale)[loose], levels[active])
         margin = WIDTH * np.sqrt(rows**2 @ np.append(doubts, model.level_errors[active]) ** 2)
+        margin += (
+            abs(rows[:, :d]) @ (self._biases @ prices * scale)[loose]
+        )  # It may all lean one way.
         ends = (
             np.minimum(middle - margin, prices[active]),
             np.maximum(middle + margin, prices[active]),
