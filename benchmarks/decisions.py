@@ -1,10 +1,11 @@
-"""Intervals, frontiers and warm starts: python benchmarks/decisions.py [PART ...] [--runs N]
+"""What the decisions are worth: python benchmarks/decisions.py [PART ...] [--runs N]
 
-The parts are gains, slopes, frontiers and warm. Errors are the joint error J.
+The parts are gains, slopes, frontiers, warm and deadlines. Errors are the joint error J.
 """
 
 import argparse
 import tempfile
+import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
@@ -141,9 +142,29 @@ def warm(pool, runs):
         print(f"{name}: cold {cold:.3g}; warm, on a quarter of the calls {warmed:.3g}")
 
 
+def deadlines(*_):
+    for seconds, sigma, limit, where in (
+        (0.05, 0, 15, {"workers": 0}),
+        (0.3, 0.7, 20, {"workers": 0, "threads": 16}),
+        (0.5, 0.3, 40, {"workers": 2, "threads": 8}),
+    ):
+
+        def simulate(x, seed, seconds=seconds, sigma=sigma):
+            z = np.random.default_rng(seed).normal(size=3)
+            time.sleep(seconds * np.exp(sigma * z[2]))
+            return (x - z[:2]) @ (x - z[:2]), 1 - x.sum() + z[2] / 10
+
+        began = time.monotonic()
+        result = zoslide.minimize(simulate, [3, 3], [(-5, 5)], time_limit=limit, **where)
+        took = time.monotonic() - began
+        print(f"{seconds} s calls, {where}: {result.nfev} calls in {took / limit:.1%} of {limit} s")
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=["gains", "slopes", "frontiers", "warm"])
+    parser.add_argument(
+        "parts", nargs="*", default=["gains", "slopes", "frontiers", "warm", "deadlines"]
+    )
     parser.add_argument("--runs", type=int, default=20)
     options = parser.parse_args()
     warnings.simplefilter("ignore", zoslide.RunWarning)

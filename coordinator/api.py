@@ -110,7 +110,9 @@ def evaluate(
 
     It takes the arguments of `minimize`. Without `variables` or `x0`, the points stand for them.
     """
-    listed: Any = SearchSettings.checked({"points": points}).points
+    search = {key: each for key, each in arguments.items() if key in SearchSettings.model_fields}
+    search = {key: each for key, each in search.items() if each is not None}
+    listed: Any = SearchSettings.checked(search | {"points": points}).points
     if listed is None:
         raise ProblemError("points must be a list of points")
     for key in ("budget", "validation_calls"):

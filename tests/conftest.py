@@ -49,6 +49,6 @@ def scratch(tmp_path, monkeypatch):
 
 def pytest_collection_modifyitems(items):
     """The longest files begin first, so that no process is left to run one alone at the end."""
-    first = "packaging clusters deploy resume cli adaptive wrapping paper_methods stated_everywhere"
+    first = "slurm packaging clusters deploy resume cli goals adaptive wrapping paper_methods page"
     ranks = {f"test_{name}": rank for rank, name in enumerate(first.split())}
     items.sort(key=lambda item: ranks.get(item.path.stem, len(ranks)))

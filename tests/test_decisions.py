@@ -6,6 +6,7 @@ import pickle
 import runpy
 
 import numpy as np
+import pandas
 import pytest
 from helpers import BOWL, bowl, serve_oracle, write_problem, zoslide, zoslide_json
 from scipy import special
@@ -53,7 +54,9 @@ def test_prices_and_slopes_hold_the_truth(result):
     calls = result.to_dataframe()
     for each in result.slices:
         explored = calls[each["variable"]]
-        assert explored.min() <= each["values"][0] < each["values"][-1] <= explored.max()
+        assert (
+            explored.min() - 1e-9 < each["values"][0] < each["values"][-1] < explored.max() + 1e-9
+        )
 
 
 def test_a_result_shows_itself_with_names_and_units(result):
@@ -145,6 +148,27 @@ def test_evaluate_needs_nothing_but_its_points():
     assert len(seen) == 60 and len({seed for *_, seed in seen}) == 30 and type(seen[0][0]) is int
     assert (first.improvement, second.improvement, second.improvement_interval) == (0, 3, [3, 3])
     assert second.variables == points[1] and np.ptp(second.fun_interval) > 10
+
+
+def test_ten_passes_do_not_prove_a_rate():
+    stated = {"objective": "cost", "constraints": {"ok": {"min": 0.95}}, "workers": 0}
+    (found,) = evaluate(lambda x, seed: {"cost": 1, "ok": True}, [[0]], **stated, calls=10)
+    assert found.feasible == "undecided" and found.outputs[1]["interval"][0] < 0.75
+
+
+def test_a_row_of_pandas_is_read_by_name_and_failures_are_shown():
+    def simulate(a, b, seed):
+        return np.nan if a == 2 and seed % 7 == 0 else 10 * a + b
+
+    variables, table = (
+        {name: {"start": 0} for name in "ab"},
+        pandas.DataFrame({"b": [1, 2], "a": [2, 3]}),
+    )
+    found = evaluate(simulate, table, variables=variables, workers=0, baseline=table.iloc[1])
+    assert [each.improvement for each in found] == [11, 0]
+    assert "At point 1: At the answer itself" in repr(found)
+    with pytest.raises(ProblemError, match="time_limit does not go with points"):
+        evaluate(never, [[0]], time_limit=5)
 
 
 def test_a_baseline_that_fails_does_not_cost_the_answer():

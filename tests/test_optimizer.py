@@ -107,6 +107,16 @@ def test_a_warm_start_needs_a_quarter_of_the_calls(old, changes, answer):
     assert len(seeds) == result.nfev <= 100 and not {*seeds[4:]} & {*load_calls(old)["seed"]}
 
 
+def test_a_warm_start_leaves_an_answer_that_was_known_exactly(tmp_path):
+    def simulate(x, seed):
+        noise = np.random.default_rng(seed).normal(0, 0.05, 2)
+        return {"cost": (x - [2, 1]) @ (x - [2, 1]) + noise[0], "load": x.sum() + noise[1]}
+
+    minimize(simulate, **stated(rounds=25), run_dir=tmp_path)
+    result = minimize(simulate, **stated(1, budget=100), warm_start=tmp_path)
+    assert result.x == pytest.approx([1, 0], abs=0.02)
+
+
 def test_a_warm_run_resumes_without_the_old_one_and_is_reused_in_turn(old, tmp_path):
     def stopping(x, seed):
         if next(count) == 40:

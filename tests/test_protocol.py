@@ -22,7 +22,21 @@ JUNK = st.recursive(
 
 def test_the_public_names():
     assert set(coordinator.__all__) == {
-        *("minimize", "resume", "plan", "Plan", "Ball", "Simplex", "load_calls", "export_calls"),
+        *(
+            "minimize",
+            "resume",
+            "plan",
+            "Plan",
+            "Ball",
+            "Optimizer",
+            "Result",
+            "Results",
+            "evaluate",
+            "frontier",
+            "Simplex",
+            "load_calls",
+            "export_calls",
+        ),
         *("ZoslideError", "ProblemError", "SimulatorError", "OracleError", "JournalError"),
         "RunWarning",
     }

@@ -51,15 +51,15 @@ def begin(problem: Problem, execution: Execution, file: Path, out: Path | None, 
 @flags.with_settings(*flags.SEARCH, *flags.EXECUTION)
 def frontier(
     file: flags.File,
-    vary: Annotated[str, Option(metavar="LIMIT=A,B,...", help="A limit, and its values.")],
+    vary: Annotated[list[str], Option(metavar="LIMIT=A,B,...", help="A limit, and its values.")],
     settings: dict[str, Any],
     out: flags.Out = None,
     json: flags.Json = False,
 ) -> None:
     """Solve for several values of one limit, in the same rounds, and plot the curve."""
-    name, mark, values = vary.rpartition("=")
-    if not mark:
-        raise ProblemError(f"--vary takes a limit and its values, as wait=10,15,20, not {vary!r}")
+    name, mark, values = vary[0].rpartition("=")
+    if not mark or len(vary) > 1:
+        raise ProblemError(f"--vary takes one limit and its values, as wait=10,15,20, not {vary}")
     settings["vary"] = {name.strip(): [each.strip() for each in values.split(",")]}
     begin(*load_problem(file, **settings), file, out, json)
 

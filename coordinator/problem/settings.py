@@ -30,10 +30,20 @@ def _setting(meaning: str, default: Any = None, remote: bool = False, **flag: st
 
 def _plain(given: Any) -> Any:
     """Without NumPy's types, ranges and tuples, as a journal would give it back."""
+    if hasattr(given, "columns"):  # A table of pandas, whose labels must not be lost.
+        given = [row for _, row in given.iterrows()]
+    elif hasattr(given, "to_dict") and all(isinstance(key, str) for key in given.index):
+        given = given.to_dict()
     if isinstance(given, Mapping):
         return {key: _plain(each) for key, each in given.items()}
     given = given.tolist() if hasattr(given, "tolist") else given
     return list(map(_plain, given)) if isinstance(given, list | tuple | range) else given
+
+
+def _points(given: Any) -> Any:
+    if isinstance(given := _plain(given), list) and all(isinstance(e, int | float) for e in given):
+        raise ValueError("should be a list of points, each a list or a mapping, such as [[1, 2]]")
+    return given
 
 
 def _path(given: Any) -> Any:
@@ -74,7 +84,7 @@ class SearchSettings(Table):
     vary: Annotated[dict[str, Values], BeforeValidator(_plain)] | None = _setting(
         "A limit, and the values of it to solve for.", remote=True
     )
-    points: Annotated[list[Point], BeforeValidator(_plain), Field(min_length=1)] | None = _setting(
+    points: Annotated[list[Point], BeforeValidator(_points), Field(min_length=1)] | None = _setting(
         "Points to compare, with no search."
     )
     units: dict[str, str] = _setting("Shown beside the variables and outputs of these names.", {})

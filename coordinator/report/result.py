@@ -32,6 +32,9 @@ class Result(OptimizeResult):
         super().__init__(data | arrays | pairs)
         object.__setattr__(self, "_history", history)
 
+    def __dir__(self) -> list[str]:
+        return [*self, "plot", "to_dataframe"]
+
     def __reduce__(self) -> tuple[Any, ...]:
         return Result, (dict(self), self._history)
 
@@ -63,11 +66,14 @@ class Result(OptimizeResult):
 class Results(list[Result]):
     """One for each value of a frontier's limit, or for each point that was evaluated."""
 
+    def _blocks(self) -> summary.Blocks:
+        return [*summary.of_points(self, self[0]._problem), *summary.shared_warnings(self)]
+
     def __repr__(self) -> str:
-        return summary.as_text(summary.of_points(self, self[0]._problem)) if self else "[]"
+        return summary.as_text(self._blocks()) if self else "[]"
 
     def _repr_html_(self) -> str:
-        return summary.as_html(summary.of_points(self, self[0]._problem)) if self else ""
+        return summary.as_html(self._blocks()) if self else ""
 
     def plot(self) -> "Figure":
         """The objective against the limit, or at each point."""

@@ -55,7 +55,7 @@ def of_result(result: Data, problem: Problem) -> Blocks:
             result["variables"].items(), space.kinds, space.lower, space.upper, strict=True
         )
     ]
-    prices = ["", *(f"{price:.4g}" for price in result["multipliers"])]
+    prices = ["", *(f"{price:.4g}" * bool(result["n_seq"]) for price in result["multipliers"])]
     named = [(o["name"], o, p) for o, p in zip(result["outputs"], prices, strict=False)]
     outputs = [
         [
@@ -91,6 +91,8 @@ def sentences(result: Data) -> list[str]:
     ranked = [name for name, effect in result.get("importance", {}).items() if effect]
     if len(result.get("importance", ())) > 1 and ranked:
         found.append(f"The variables that matter, most first: {', '.join(ranked[:MOST_ROWS])}.")
+        if others := [name for name in result["variables"] if name not in result["importance"]]:
+            found[-1] += f" Not ranked, as choices or fixed: {', '.join(others[:MOST_ROWS])}."
     return found
 
 
@@ -121,11 +123,16 @@ def of_points(points: Sequence[Data], problem: Problem) -> Blocks:
     table = _points(points, first["units"], over)
     rows = [[f"{label:g}", *row] for label, row in zip(labels, table.rows, strict=True)]
     blocks: Blocks = [Table([title, *table.headings], rows)]
-    return blocks + [
-        f"{title.capitalize()} {label:g}: {each['verdict']}"
-        for label, each in zip(labels, points, strict=True)
-        if each["feasible"] == "no"
-    ]
+    shared = shared_warnings(points)
+    for label, each in zip(labels, points, strict=True):
+        own = [each["verdict"]] * (each["feasible"] == "no")
+        own += [text for text in each["warnings"] if text not in shared]
+        blocks += [f"At {title} {label:g}: {' '.join(own)}"] * bool(own)
+    return blocks
+
+
+def shared_warnings(points: Sequence[Data]) -> list[str]:
+    return [text for text in points[0]["warnings"] if all(text in e["warnings"] for e in points)]
 
 
 def _points(points: Sequence[Data], units: Mapping[str, str], over: str) -> Table:

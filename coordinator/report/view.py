@@ -129,7 +129,7 @@ def _decisions(problem: Problem, result: dict[str, Any]) -> dict[str, Any]:
                 for label, each in zip(labels, points, strict=True)
             ],
         }
-        found["warnings"] = list(dict.fromkeys(w for each in points for w in each["warnings"]))
+        found["warnings"] = summary.shared_warnings(points)
     return found
 
 
@@ -147,6 +147,7 @@ def _outputs(
         {
             "name": term.label,
             "label": summary.with_unit(term.label, problem.search.units),
+            "measure": summary.with_unit(term.tree.text or term.label, problem.search.units),
             "limit": term.limit if i else None,
             "side": term.side,
             "means": means[:, i].tolist(),

@@ -36,20 +36,19 @@ class Views(list[View]):
         super().__init__(View(each, reader) for each in variants(problem))
         self.problem, self.marks, self.recent = problem, Marks(), Recent()
 
-    def columns(self, values: Floats, points: Callable[[], Floats]) -> Floats:
+    def columns(
+        self, values: Floats, points: Callable[[], Floats], batch: QueryBatch | None = None
+    ) -> Floats:
         """What a method gets of the simulator's outputs: each view's columns, side by side."""
         found = [view.goals.columns(values, points) for view in self]
         for view, columns in zip(self, found, strict=True):
-            view.seen.ranges.add(columns)
+            view.seen.add_round(batch, columns) if batch else view.seen.ranges.add(columns)
         return np.hstack(found) if len(found) > 1 else found[0]
 
     def add_round(self, batch: QueryBatch, table: RoundTable) -> Floats:
-        """`batch` is the table's, in the method's coordinates."""
-        columns = self.columns(table.values, lambda: table.batch.points_of(batch.select(None)))
-        for view, own in zip(self, np.split(columns, len(self), axis=1), strict=True):
-            view.seen.add_round(batch, own)
+        """A round of the search. `batch` is the table's, in the method's coordinates."""
         self.recent.add(batch, table)
-        return columns
+        return self.columns(table.values, lambda: table.batch.points_of(batch.select(None)), batch)
 
 
 @dataclass(frozen=True)

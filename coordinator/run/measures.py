@@ -1,6 +1,7 @@
 """A goal's estimate and interval, from those of the statistics that it is made of."""
 
 import bisect
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -127,10 +128,19 @@ def measure(goals: Goals, values: Floats, x: Floats) -> tuple[Floats, dict[int, 
     leaves, measures = goals.leaves(values, lambda: x), {}
     samples = goals.columns(values, lambda: np.tile(x, (len(values), 1)))[:, : len(goals.terms)]
     for i, term in enumerate(goals.terms):
+        if _is_unbroken_rate(term, samples[:, i]):
+            term = replace(term, tree=replace(term.tree, op="prob"))
         if not term.tree.is_linear or any(each.op == "prob" for each in term.tree.statistics):
             measures[i] = Measure(term, leaves, len(values))
             samples[:, i] = measures[i].samples
     return samples, measures
+
+
+def _is_unbroken_rate(term: Term, standard: Floats) -> bool:
+    """All 0 or all 1, under a limit between them: the other value may yet come up."""
+    if term.tree.op != "mean" or not 0 < term.limit < 1:
+        return False
+    return any((standard == (each - term.limit) * term.sign).all() for each in (0, 1))
 
 
 def summary(column: Floats) -> Estimate | None:

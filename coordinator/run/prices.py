@@ -6,6 +6,7 @@ import re
 from coordinator.problem.goals import Term
 from protocol import Floats
 
+SIDES = {"max": "upper ", "min": "lower "}
 SHARE_FROM = 0.5
 """A floor between this and 1 is taken for a share, as a fill rate or a yield is."""
 
@@ -19,7 +20,8 @@ def _sentence(term: Term, price: float, interval: Floats, span: float) -> str:
     name = term.tree.text if re.search("[<>=]=", term.label) else term.label
     name = name.removesuffix(" <= 0") or term.label
     if not interval.any():
-        return f"The limit on {name} does not bind: tightening it a little costs nothing."
+        side = SIDES.get(term.side, "")
+        return f"The {side}limit on {name} does not bind: tightening it a little costs nothing."
     limit, rises = term.limit, term.side != "max"
     fraction = term.tree.op in ("prob", "/") or (rises and limit >= SHARE_FROM)
     if fraction and 0 < limit < 1:

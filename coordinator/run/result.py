@@ -144,7 +144,9 @@ def _judged(
         ],
         "limits": [term.limit for term in goals.terms[1:]],
         "tracked": _tracked(goals, values, extras),
-        "verdict": wording.verdict(validation, labels[1:], problem.search.safe),
+        "verdict": wording.verdict(
+            validation, labels[1:], problem.search.safe, not problem.search.points
+        ),
         "warnings": [text for text, applies in doubts.items() if applies]
         + wording.too_extreme(goals, measures, len(samples)),
         "settled": not (advice or halted or validation.feasible == "no"),

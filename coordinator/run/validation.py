@@ -28,6 +28,7 @@ class Seen:
         self._jumps: list[Floats] = []
 
     def add_round(self, batch: QueryBatch, values: Floats) -> None:
+        self.ranges.add(values)
         good, queries = np.isfinite(values[:, 0]), batch.query_of(np.arange(batch.size))
         central = values[good & ((batch.center_of == 0) & (batch.radii == 0))[queries]]
         if good.any():

@@ -31,8 +31,12 @@ def ending(history: History, method: Method | None, asked: int | None) -> str:
     leg, made = history.legs[-1], len(history.rounds)
     how = "Stopped by the callback" if history.halted else "Finished"
     text = f"{how} after {counted(len(history.steps), 'round')}."
-    if not history.halted and any(each.stage for each in history.rounds[leg.first_round :]):
-        return f"{text} They were sized to the time limit."
+    if not history.steps:
+        return "There was no search."
+    paced = any(each.stage for each in history.rounds[leg.first_round :])
+    if paced and not history.halted:
+        spent = LATE * history.calls_used >= leg.budget
+        return text if spent else f"{text} The rounds were sized to the time limit."
     if history.halted or not (method and method.rounds_include_validation) or made >= leg.rounds:
         return text
     if made - leg.first_round <= leg.allowance["rounds"]:
@@ -46,7 +50,7 @@ def ending(history: History, method: Method | None, asked: int | None) -> str:
     )
 
 
-def verdict(validation: Validation, labels: list[str], safe: bool) -> str:
+def verdict(validation: Validation, labels: list[str], safe: bool, searched: bool) -> str:
     feasible = validation.feasible
     named = ", ".join(
         label for label, each in zip(labels, validation.verdicts, strict=True) if each == feasible
@@ -61,15 +65,15 @@ def verdict(validation: Validation, labels: list[str], safe: bool) -> str:
         ]
         return f"Every constraint holds{surely}{': ' * bool(near)}{', '.join(near)}."
     if feasible == "no":
-        return (
-            f"The answer is infeasible{surely}: it breaks {named}. "
-            "Either no point meets the constraints, or the search needs more budget and rounds."
-        )
+        cure = " Either no point meets the constraints, or the search needs more budget and rounds."
+        return f"The answer is infeasible{surely}: it breaks {named}.{cure * searched}"
     unsure = [i for i, each in enumerate(validation.verdicts, 1) if each == feasible]
     if {*unsure} & {*validation.guessed}:
         return f"Feasibility is undecided for {named}: too few calls reach the tail."
     if {*unsure} <= {*validation.equalities}:
         return f"Within the noise, {named} is met. No sample can prove an equality."
+    if not searched:
+        return f"Feasibility is undecided: the limit lies within the noise for {named}."
     cure = "A larger budget narrows the noise." if safe else "Set safe to aim inside the limits."
     return (
         f"Feasibility is undecided: the limit lies within the noise for {named}. "

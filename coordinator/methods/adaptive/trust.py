@@ -45,9 +45,9 @@ class Trust:
         return self._spacing * (self._width > self._spacing)
 
     def adopt(self, probes: Floats) -> None:
-        """Go on from a round whose probes were this long."""
+        """Go on from a round whose probes were this long. The optimum may since have moved."""
         scale = np.where(probes > 0, probes / settings.PROBE, self.frame.scale)
-        self.frame = replace(self.frame, scale=np.minimum(scale, self.first))
+        self.frame = replace(self.frame, scale=scale.clip(settings.SMALL * self.first, self.first))
 
     def probes(
         self, x: Floats, directions: Floats, block: slice, turn: int, rng: np.random.Generator

@@ -75,12 +75,14 @@ function findings({ sentences, alternatives }) {
 function comparison(pair) {
   const facts = pair.map((view) => new Map([
     ...view.variables.map((each) => [each.label, each.choices[each.value] ?? number(each.value, 5)]),
-    ...view.outputs.map(({ label, final }) => [label, final ? `${number(final.mean)} (${range(final.interval)})` : "–"]),
+    ...[...view.outputs.map(({ measure, final }) => [measure, final]), ...view.tracked.map((each) => [each.name, each])]
+      .map(([name, found]) => [name, found ? `${number(found.mean)} (${range(found.interval)})` : "–"]),
   ]));
   const rows = [...new Set(facts.flatMap((each) => [...each.keys()]))].map((name) => [name, ...facts.map((each) => each.get(name) ?? "")]);
   const row = (name, read) => [name, ...pair.map(read)];
   return named("comparison", card("Side by side", table(["", ...pair.map((view) => view.id)], [
     ...rows,
+    row("limits", (view) => view.outputs.slice(1).map((each) => each.name).join(", ")),
     row("feasible", (view) => (view.result ? badge(view.result.feasible) : badge(view.status))),
     row("calls", (view) => number(view.calls)),
     row("wall-clock", (view) => duration(view.seconds)),
@@ -90,7 +92,7 @@ function comparison(pair) {
 function drawPair(root, first, second, actions = []) {
   const columns = [first, second].map((view, i) => {
     const column = el("div", { class: "column" });
-    drawRun(column, view, i ? [] : actions);
+    drawRun(column, { ...view, title: view.id }, i ? [] : actions);
     return column;
   });
   root.replaceChildren(comparison([first, second]), el("div", { class: "pair" }, columns));
