@@ -103,6 +103,7 @@ def test_decisions_on_the_page_and_two_runs_side_by_side(page, tmp_path):
         page.get_by_label("Compare with", exact=True).select_option(first)
         expect(page.locator("#comparison")).to_contain_text(HOSTILE)
         expect(page.locator(".column #findings")).to_have_count(2)
+        page.goto("about:blank")  # Or it would go on asking the server that is about to end.
     runs = sorted((tmp_path / "runs").glob("*/journal.bin"))
     zoslide("report", runs[0].parent, "--beside", runs[1].parent, "--out", tmp_path / "two.html")
     page.goto((tmp_path / "two.html").as_uri())

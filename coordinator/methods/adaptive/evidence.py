@@ -9,6 +9,7 @@ from scipy import linalg, sparse
 
 from coordinator.methods.adaptive.frame import Frame
 from protocol import Floats, Ints, QueryBatch
+from protocol.batch import BLOCK_FLOATS
 
 CENTER, ANCHOR = 0, 1
 """A batch's first points: the proposal, and the accepted point that it is compared with."""
@@ -77,15 +78,17 @@ class Layout:
         self._good, self._point_of, self.repeatable = good, point_of, repeatable
         local, size, count = frame.local(self._offsets), len(first), 0
         self._stars: list[tuple[Any, Ints]] = []
-        rows, labels = [sparse.csr_array((0, size))], [first[:0]]
+        local = dense(local) if local.shape[0] * local.shape[1] < BLOCK_FLOATS else local
+        entries, labels = [(np.empty(0), first[:0], first[:0])], [first[:0]]
         for points, members in _stars(point_of[good], batch.seeds_of(calls[good])):
             weights = _contrasts(dense(local[points]), repeatable)
             k, (i, j) = len(points), weights.nonzero()
             self._stars.append((weights, members))
-            rows.append(sparse.csr_array((weights[i, j], (i, points[j])), shape=(k, size)))
+            entries.append((weights[i, j], count + i, points[j]))
             labels.append(np.tile(count + np.arange(k), len(members)))
             count += k
-        stacked = sparse.vstack(rows, format="csr")
+        data, *indices = map(np.concatenate, zip(*entries, strict=True))
+        stacked = sparse.csr_array((data, tuple(indices)), shape=(count, size))
         marks = stacked @ np.random.default_rng(0).random(size)
         _, distinct, same = np.unique(marks, return_index=True, return_inverse=True)
         self._weights, self._labels = stacked[distinct], same[np.concatenate(labels)]
