@@ -5,11 +5,12 @@ import sys
 import tempfile
 import time
 from pathlib import Path
-from statistics import median
+from statistics import median, quantiles
 
-from sleepers import oracle_file, typical
+from sleepers import oracle_file, rounds
 
 from coordinator.backend import open_oracle
+from coordinator.measure.latency import full_capacity
 from protocol import Execution, SimulatorSpec
 
 ONE_WAY_MS = 25
@@ -24,8 +25,10 @@ def measure(host):
         return time.perf_counter() - began
 
     with open_oracle(SimulatorSpec(url=f"http://{host}:8700"), Execution()) as oracle:
-        rounds = [typical(oracle, *each, repeats=9) for each in ROUNDS.items()]
-    print(median(connect() for _ in range(9)), *rounds)
+        full_capacity(oracle, 16)
+        walls = [[wall for wall, _ in rounds(oracle, *each, repeats=11)] for each in ROUNDS.items()]
+    # The lower quartile, since a busy spell of the machine would swamp the difference.
+    print(median(connect() for _ in range(9)), *(quantiles(each)[0] for each in walls))
 
 
 def compare(folder):

@@ -133,6 +133,6 @@ def instant_calls():
 
 if __name__ == "__main__":
     with connected(Execution()):
-        for measure in (instant_calls, sixteen_actors, sixteen_peers, through_http, many_slots):
+        for measure in (sixteen_actors, through_http, many_slots, instant_calls, sixteen_peers):
             if measure.__name__ in sys.argv or not sys.argv[1:]:
                 measure()
