@@ -188,6 +188,7 @@ def test_a_frontier_solves_every_limit_in_the_same_rounds():
         assert each.x == pytest.approx(np.array([2, 1]) - short / 2, abs=0.06)
         assert each.multipliers[0] == pytest.approx(short, abs=0.15)
         assert each.outputs[1]["name"] == f"load <= {limit:g}"
+    assert curve[2].improvement == pytest.approx(2 - 0.5, abs=0.2)
     assert curve[0].n_seq == 9 and curve[0].nfev <= 600 and "limit on load" in repr(curve)
     assert len(curve.plot().axes) == 1 and curve[3].plot().axes
 

@@ -59,7 +59,7 @@ def compose(
         except (SimulatorError, ProblemError) as error:  # It must not cost the answer.
             warnings.append(f"The {each.role} could not be judged: {error}.")
     warnings += filter(None, map(_rival, others["alternative"]))
-    against = count - 1 if others["baseline"] else 0 if search.points else None
+    against = count - 1 if others["baseline"] else 0 if search.points or search.vary else None
     answers = [described(i, against) for i, each in enumerate(found) if each.role == "answer"]
     for candidate, data in zip(found, answers, strict=False):
         means = np.array([each["mean"] for each in data["outputs"]])
