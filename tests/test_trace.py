@@ -10,8 +10,9 @@ from helpers import BOWL, ROOT, bowl, zoslide
 
 from coordinator import minimize
 from coordinator.journal import History
-from coordinator.journal.timeline import Bar, Timeline
+from coordinator.journal.timeline import Timeline
 from coordinator.report.holdup import holdup, slowest_round
+from protocol.spans import Span
 
 
 def slices(folder, out):
@@ -62,5 +63,5 @@ def test_a_run_stored_without_times_is_traced(tmp_path):
     ],
 )
 def test_the_cause_is_named(lengths, wait, inner, cause):
-    calls = [Bar("call", 0, each, i, "aaabb"[i], (i,)) for i, each in enumerate(lengths)]
+    calls = [Span("call", 0, each, i, (i,), "aaabb"[i]) for i, each in enumerate(lengths)]
     assert cause in holdup(Timeline(0, wait, calls, []), {"planning": 0, "inner": inner})

@@ -3,7 +3,6 @@
 import bisect
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,23 +11,13 @@ from protocol import Answers
 from protocol.spans import Span, clock_gap
 
 
-class Bar(NamedTuple):
-    kind: str
-    """On a slot: call, retry, duplicate or failed. Any other is a message to that slot's worker."""
-    start: float
-    end: float
-    slot: int
-    node: str
-    calls: tuple[int, ...] = ()
-    note: str = ""
-
-
 @dataclass(frozen=True)
 class Timeline:
     asked: float
     answered: float
-    calls: list[Bar]
-    messages: list[Bar]
+    calls: list[Span]
+    """Each on its slot, of the kind call, retry, duplicate or failed."""
+    messages: list[Span]
     pauses: Sequence[tuple[float, float]] = ()
     """When the run stood still, between a stop and a resume."""
 
@@ -39,7 +28,7 @@ class Timeline:
 
 def timeline(history: History, index: int, after: float = 0.0) -> Timeline:
     """A round that was stored without times is laid out from `after`, with no gaps on a slot."""
-    calls: list[Bar] = []
+    calls: list[Span] = []
     spans: dict[Span, None] = {}  # A server sends them again after a lost connection.
     records, edges = history.answers_of(index), list[float]()
     asked = [record.get("asked", after) for record, _ in records]
@@ -47,7 +36,7 @@ def timeline(history: History, index: int, after: float = 0.0) -> Timeline:
     for began in dict.fromkeys(asked):  # A round that was resumed has been asked for twice.
         own = [pair for pair, each in zip(records, asked, strict=True) if each == began]
         bars, events = _bars([answers for _, answers in own], began)
-        timed: list[Bar | Span] = [*events]
+        timed = [*events]
         timed += bars if any(len(answers.starts) for _, answers in own) else []
         ended, gap = own[-1][0].get("at", began), 0.0
         if timed:
@@ -64,7 +53,7 @@ def timeline(history: History, index: int, after: float = 0.0) -> Timeline:
     return Timeline(first, last, calls, messages, list(pauses))
 
 
-def _bars(answers: list[Answers], began: float) -> tuple[list[Bar], list[Span]]:
+def _bars(answers: list[Answers], began: float) -> tuple[list[Span], list[Span]]:
     bars, free = [], dict[int, float]()
     for each in answers:
         starts = each.starts if len(each.starts) else np.full(len(each.calls), np.nan)
@@ -72,20 +61,19 @@ def _bars(answers: list[Answers], began: float) -> tuple[list[Bar], list[Span]]:
         for call, start, seconds, slot in zip(*columns, strict=True):
             start = start if start == start else free.get(slot, began)
             free[slot] = start + seconds
-            bars.append(Bar("call", start, start + seconds, slot, "", (call,)))
+            bars.append(Span("call", start, start + seconds, slot, (call,)))
     return bars, [span for each in answers for span in each.spans]
 
 
-def _labelled(calls: list[Bar], spans: list[Span]) -> tuple[list[Bar], list[Bar]]:
+def _labelled(calls: list[Span], spans: list[Span]) -> tuple[list[Span], list[Span]]:
     """Each call with its node, and with why it ran if that was not its first time."""
-    others = [Bar(s.kind, s.start, s.end, s.slot, s.node, s.calls, s.note) for s in spans]
-    messages = [bar for bar in others if bar.kind != "failed"]
+    messages = [bar for bar in spans if bar.kind != "failed"]
     nodes = {0: ""} | {bar.slot: bar.node for bar in messages if bar.kind != "silent"}
     firsts = sorted(nodes)
     copies = {(c, bar.slot) for bar in messages if bar.kind == "duplicate" for c in bar.calls}
-    again = {call for bar in others if bar.kind in ("lost", "failed") for call in bar.calls}
+    again = {call for bar in spans if bar.kind in ("lost", "failed") for call in bar.calls}
 
-    def label(bar: Bar) -> Bar:
+    def label(bar: Span) -> Span:
         worker, kind = firsts[bisect.bisect(firsts, bar.slot) - 1], bar.kind
         if kind == "call" and (call := bar.calls[0]) in again:
             kind = "retry"
@@ -93,4 +81,4 @@ def _labelled(calls: list[Bar], spans: list[Span]) -> tuple[list[Bar], list[Bar]
             kind = "duplicate"
         return bar._replace(kind=kind, node=nodes[worker])
 
-    return [label(bar) for bar in calls + [b for b in others if b.kind == "failed"]], messages
+    return [label(bar) for bar in calls + [b for b in spans if b.kind == "failed"]], messages

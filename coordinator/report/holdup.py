@@ -5,8 +5,9 @@ from statistics import median
 from typing import Any
 
 from coordinator.journal import History
-from coordinator.journal.timeline import Bar, Timeline, timeline
+from coordinator.journal.timeline import Timeline, timeline
 from coordinator.tables import counted, duration
+from protocol.spans import Span
 
 SLOW = 2.0
 """A node or a call is slow if it takes this many times as long as the others."""
@@ -42,7 +43,7 @@ def holdup(line: Timeline, timing: dict[str, float]) -> str:
     )
 
 
-def _mishaps(line: Timeline, calls: list[Bar]) -> list[tuple[float, str]]:
+def _mishaps(line: Timeline, calls: list[Span]) -> list[tuple[float, str]]:
     """Each with about the seconds that it cost."""
     usual, found = median(map(_length, calls)), []
     for bar in line.messages:
@@ -73,7 +74,7 @@ def _mishaps(line: Timeline, calls: list[Bar]) -> list[tuple[float, str]]:
     return found
 
 
-def _given_up(bar: Bar) -> str:
+def _given_up(bar: Span) -> str:
     calls = ", ".join(map(str, bar.calls[:4])) + ", ..." * (len(bar.calls) > 4)
     return (
         f"Work{_on(bar)} (call{'s' * (len(bar.calls) > 1)} {calls}) was given up after "
@@ -81,11 +82,11 @@ def _given_up(bar: Bar) -> str:
     )
 
 
-def _length(bar: Bar) -> float:
+def _length(bar: Span) -> float:
     return bar.end - bar.start
 
 
-def _on(bar: Bar) -> str:
+def _on(bar: Span) -> str:
     return f" on {bar.node}" if bar.node else ""
 
 
@@ -98,7 +99,7 @@ def slowest_round(history: History) -> dict[str, Any] | None:
     line, timing = timeline(history, index), timings[index]
     asked = line.pauses[-1][1] if line.pauses else line.asked  # Its timing is of this part.
     begin, end = asked - timing["planning"], line.answered + timing["inner"]
-    rows: dict[tuple[str, int], list[Bar]] = defaultdict(list)
+    rows: dict[tuple[str, int], list[Span]] = defaultdict(list)
     for bar in (*line.messages, *line.calls):  # Calls are drawn over their messages.
         if bar.end >= asked:
             rows[bar.node, bar.slot].append(bar)
@@ -125,7 +126,7 @@ def slowest_round(history: History) -> dict[str, Any] | None:
     }
 
 
-def _drawn(bars: list[Bar], origin: float, rows: int) -> list[list[Any]]:
+def _drawn(bars: list[Span], origin: float, rows: int) -> list[list[Any]]:
     """Where a row has too many, neighbours of one kind are joined."""
     found, group = list[list[Any]](), -(-len(bars) * rows // MOST_BARS)
     for i, bar in enumerate(bars):

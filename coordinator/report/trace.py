@@ -7,8 +7,9 @@ from typing import Any
 
 from coordinator.journal import History
 from coordinator.journal.file import writing
-from coordinator.journal.timeline import Bar, Timeline, timeline
+from coordinator.journal.timeline import Timeline, timeline
 from coordinator.report.holdup import holdup
+from protocol.spans import Span
 
 Event = dict[str, Any]
 COORDINATOR = "coordinator"
@@ -56,7 +57,7 @@ class _Trace:
             now = end
 
     def _workers(self, line: Timeline, number: int) -> Iterator[Event]:
-        def place(bar: Bar, row: str, name: str, **more: Any) -> Iterator[Event]:
+        def place(bar: Span, row: str, name: str, **more: Any) -> Iterator[Event]:
             more |= {"round": number} | ({"why": bar.note} if bar.note else {})
             return self._slice(bar.node or "oracle", row, name, bar.start, bar.end, **more)
 

@@ -16,8 +16,6 @@ from coordinator.methods.adaptive.trust import Trust
 from coordinator.methods.ranges import Ranges
 from protocol import Floats, QueryBatch
 
-WIDTH = 2.0
-"""Standard errors to each side of an interval."""
 HIDDEN = 1.5
 """The standard errors of bias that a fit could fail to show."""
 ON_EDGE = 1e-4
@@ -45,7 +43,10 @@ class Landscape:
         self._biases = np.sqrt(self._squares @ biases**2)
         self._errors = np.sqrt(self._squares @ doubts + self._biases**2)
         gain = model.gain_at(z)[:-1] / units
-        self.slopes, self.margins = self._slopes[:, :-1] * gain, WIDTH * self._errors[:, :-1] * gain
+        self.slopes, self.margins = (
+            self._slopes[:, :-1] * gain,
+            settings.SIGNIFICANT * self._errors[:, :-1] * gain,
+        )
         self._worth = model.prices_in_units(np.ones(len(model.levels)))[:-1] * units
 
     @classmethod
@@ -87,7 +88,9 @@ class Landscape:
         model, z = self._model, self.frame.local((points - self._center)[:, self.free])
         bends = (z**2 - self._z**2) ** 2 @ model.bend_errors**2 / 4
         wiggles = np.outer(((z - self._z) ** 2).sum(axis=1) ** 3, model.wiggle)
-        margins = WIDTH * np.sqrt((z - self._z) ** 2 @ model.slope_errors**2 + bends + wiggles)
+        margins = settings.SIGNIFICANT * np.sqrt(
+            (z - self._z) ** 2 @ model.slope_errors**2 + bends + wiggles
+        )
         found = model.in_units(model.at(z) + np.multiply.outer([0, -1, 1], margins))
         return (found - model.in_units(model.values(self._z)))[..., :-1] / self._units
 
@@ -95,9 +98,9 @@ class Landscape:
         """What a tenth of each variable's range surely changes, with the limits at their prices."""
         prices = self._prices(multipliers)
         step = Trust(self.region, self._x, settings.WIDE_BOX).first / 2
-        slopes = (abs(self._slopes) - WIDTH * self._errors).clip(0) @ prices
+        slopes = (abs(self._slopes) - settings.SIGNIFICANT * self._errors).clip(0) @ prices
         doubts = self._squares @ np.sqrt(self._model.bend_errors**2 @ prices**2)
-        bends = (abs(self._curvature(prices).diagonal()) - WIDTH * doubts).clip(0)
+        bends = (abs(self._curvature(prices).diagonal()) - settings.SIGNIFICANT * doubts).clip(0)
         return (slopes * step + bends * step**2 / 2) * self._model.gain[0]
 
     def _prices(self, multipliers: Floats) -> Floats:
@@ -115,7 +118,7 @@ class Landscape:
         """Carry the errors of the slopes and the levels through the conditions for an optimum."""
         model, prices, scale = self._model, self._prices(multipliers), self.frame.scale
         levels = model.values(self._z)
-        active = (prices > 0) | (levels > -WIDTH * model.level_errors)
+        active = (prices > 0) | (levels > -settings.SIGNIFICANT * model.level_errors)
         active[0], active[-1] = False, active[-1] and model.live[-1]
         for pair in model.equalities:
             active[pair[np.argmin(prices[pair])]] = False
@@ -137,7 +140,9 @@ class Landscape:
         rows = np.linalg.pinv(system, 1e-8, hermitian=True)[d : d + k, : d + k]
         rows = ratio(rows, lengths[:k, None]) * np.append(np.ones(d), ratio(unit, lengths[:k]))
         middle = prices[active] - rows @ np.append((pull * scale)[loose], levels[active])
-        margin = WIDTH * np.sqrt(rows**2 @ np.append(doubts, model.level_errors[active]) ** 2)
+        margin = settings.SIGNIFICANT * np.sqrt(
+            rows**2 @ np.append(doubts, model.level_errors[active]) ** 2
+        )
         margin += (
             abs(rows[:, :d]) @ (self._biases @ prices * scale)[loose]
         )  # It may all lean one way.
