@@ -2,6 +2,7 @@
 
 import socket
 import subprocess
+import zlib
 from concurrent.futures import ThreadPoolExecutor
 
 import httpx
@@ -98,6 +99,17 @@ def test_a_large_body_is_refused_before_it_is_sent(served):
             b"POST /v1/rounds HTTP/1.1\r\nHost: localhost\r\nContent-Length: 999999999\r\n\r\n"
         )
         assert raw.recv(100).startswith(b"HTTP/1.1 413")
+
+
+@pytest.mark.parametrize(
+    ("body", "status", "cause"),
+    [(b"plain", 422, "not valid deflate"), (zlib.compress(b" " * 10**6), 413, "3000 bytes")],
+    ids=["broken", "too large"],
+)
+def test_a_deflated_round_is_held_to_the_same_limits(client, body, status, cause):
+    headers = MSGPACK | {"Content-Encoding": "deflate"}
+    reply = client.post("/v1/rounds", content=body, headers=headers)
+    assert reply.status_code == status and cause in reply.json()["detail"]
 
 
 def test_fuzzed_rounds_never_break_the_server(client):

@@ -130,11 +130,10 @@ def _solve(problem: Problem, execution: Execution, folder: Path, json: bool, **h
     if json:
         print(to_json(found), end="")
     else:
-        _print_result(result, problem, folder)
+        _print_result(result, found, problem, folder)
 
 
-def _print_result(result: Result, problem: Problem, folder: Path) -> None:
-    found = answers(result)
+def _print_result(result: Result, found: Result | Results, problem: Problem, folder: Path) -> None:
     several = isinstance(found, Results)
     for block in of_points(found, problem) if several else of_result(result, problem):
         paragraph(block) if isinstance(block, str) else table(*block)

@@ -1,7 +1,7 @@
 """Every call of a run as arrays, or as a CSV file."""
 
 import csv
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from coordinator.journal.history import History
-from protocol import Kind, ProblemError, SimulatorSpec
-from protocol.kinds import Value, typed
+from protocol import ProblemError, SimulatorSpec
+from protocol.kinds import typed
 
 Columns = dict[str, np.ndarray]
 FIXED = "round", "call", "validation", "seed", "seconds"
@@ -75,16 +75,19 @@ def calls_frame(history: History) -> Any:
         import pandas
     except ImportError:
         raise ImportError("to_dataframe needs pandas; load_calls gives plain arrays") from None
+    header, *rows = _table(history)
+    return pandas.DataFrame(rows, columns=header)
+
+
+def _table(history: History) -> Iterator[list[Any]]:
+    """The header, then a row for each call."""
     variables, outputs = names_of(history)
     kinds = SimulatorSpec.from_record(history.header["problem"]["simulator"]).kinds
-    rows = [
-        [*head, *typed(kinds, x), *values, error]
-        for columns, errors in rounds_of(history, outputs)
-        for *head, x, values, error in zip(
-            *(c.tolist() for c in columns.values()), errors, strict=True
-        )
-    ]
-    return pandas.DataFrame(rows, columns=[*FIXED, *variables, *outputs, "error"])
+    yield [*FIXED, *variables, *outputs, "error"]
+    for columns, errors in rounds_of(history, outputs):
+        lists = (column.tolist() for column in columns.values())
+        for *head, x, values, error in zip(*lists, errors, strict=True):
+            yield [*head, *typed(kinds, x), *values, error]
 
 
 def export_calls(run_dir: str | PathLike[str], path: str | PathLike[str]) -> None:
@@ -99,23 +102,12 @@ def export_calls(run_dir: str | PathLike[str], path: str | PathLike[str]) -> Non
 
 
 def _write_csv(history: History, path: Path) -> None:
-    variables, outputs = names_of(history)
-    kinds = SimulatorSpec.from_record(history.header["problem"]["simulator"]).kinds
     with open(path, "w", newline="", encoding="utf-8") as file:
-        writer = csv.writer(file)
-        writer.writerow([*FIXED, *map(_as_text, variables + outputs), "error"])
-        for columns, errors in rounds_of(history, outputs):
-            for *head, x, values, error in zip(
-                *(c.tolist() for c in columns.values()), errors, strict=True
-            ):
-                cells = [
-                    "" if cell != cell else cell for cell in (*head, *_cells(kinds, x), *values)
-                ]
-                writer.writerow([*cells, _as_text(error)])
+        csv.writer(file).writerows(map(_cell, row) for row in _table(history))
 
 
-def _cells(kinds: Sequence[Kind], x: list[float]) -> list[Value]:
-    return [_as_text(each) if isinstance(each, str) else each for each in typed(kinds, x)]
+def _cell(value: Any) -> Any:
+    return _as_text(value) if isinstance(value, str) else "" if value != value else value
 
 
 def _as_text(text: str) -> str:
