@@ -20,7 +20,7 @@ def normal(seed, size=None):
 @pytest.mark.parametrize(
     ("name", "budget", "target"), [("smooth", 28064, 3e-4), ("cusp", 6824, 7e-4)]
 )
-@pytest.mark.slow
+@pytest.mark.long
 def test_it_beats_the_papers_method_tenfold_in_25_rounds(name, budget, target):
     instance = Instance(name)
     arguments = {

@@ -83,6 +83,13 @@ def test_latency_of_a_file_and_of_an_oracle(tmp_path):
 
 
 @pytest.mark.slow
+def test_the_clinic_gains_on_a_few_calls(tmp_path):
+    words = "--budget=60", "--baseline", "--workers=0", "--out", tmp_path
+    result = zoslide_json("run", ROOT / "examples/clinic.toml", *words)
+    assert result["improvement"] > 0 and not result["failed_calls"]
+
+
+@pytest.mark.long
 def test_the_clinic_agrees_with_queueing_theory(tmp_path):
     zoslide("run", ROOT / "examples/clinic.toml", "--budget=1200", "--out", tmp_path)
     lines = python(ROOT / "examples/clinic_theory.py", tmp_path).splitlines()

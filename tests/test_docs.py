@@ -55,7 +55,8 @@ def test_commands(page, tmp_path):
     commands = [shlex.split(line.removeprefix("ZOSLIDE_TOKEN=... "), True) for line in lines]
     commands = [words[1:] for words in commands if words[0].endswith("zoslide")]
     write(tmp_path / "model.py", MODEL)
-    file = write(tmp_path / "problem.toml", blocks(PAGES[0], "toml")[0].replace("2000", "400"))
+    small = blocks(PAGES[0], "toml")[0].replace("budget = 2000", "budget = 400\nrounds = 6")
+    file = write(tmp_path / "problem.toml", small)
     quick = write_problem(tmp_path / "examples").rename(tmp_path / "examples/clinic.toml")
     shutil.copy(ROOT / "examples/filter/filter.cir", tmp_path)
     with contextlib.ExitStack() as stack:

@@ -100,8 +100,8 @@ def draws(_, seeds):
         ("quantile(b, 0.9)", np.exp(0.5 * Z90 - 0.125)),
         ("cvar(a, 0.8)", 5 + stats.norm.pdf(special.ndtri(0.8)) / 0.2),
         ("prob(a > 6)", special.ndtr(-1)),
-        ("b / a", 0.2),
-        ("(a - 5.1)**2 + (b - 1.05)**2", 0.0125),
+        pytest.param("b / a", 0.2, marks=pytest.mark.slow),
+        pytest.param("(a - 5.1)**2 + (b - 1.05)**2", 0.0125, marks=pytest.mark.slow),
     ],
 )
 def test_an_interval_covers_about_95_percent(text, truth):

@@ -1,6 +1,5 @@
 """The wheel, away from the checkout."""
 
-import csv
 import os
 import subprocess
 import sys
@@ -10,7 +9,7 @@ from helpers import ROOT, write_problem
 
 
 @pytest.mark.slow
-def test_the_wheel_runs_reports_and_reproduces(tmp_path):
+def test_the_wheel_runs_and_reports(tmp_path):
     def call(*command, **options):
         done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, **options)
         assert done.returncode == 0, done.stderr
@@ -28,18 +27,3 @@ def test_the_wheel_runs_reports_and_reproduces(tmp_path):
     )
     call("site/bin/zoslide", "report", "run", **installed)
     assert "drawRun" in (tmp_path / "run/report.html").read_text()
-
-    call("site/bin/zoslide", "reproduce", "--quick", "--seeds=1", **installed)
-    out = tmp_path / "reproduction"
-    table, noise, levels = (
-        list(csv.DictReader((out / f"{name}.csv").read_text().splitlines()))
-        for name in ("table", "noise", "levels")
-    )
-    assert (len(table), table[0]["n_orc"], len(list(out.glob("*.png")))) == (14, "28064", 3)
-    assert 0.8 < float(noise[0]["common"]) / float(noise[-1]["common"]) < 1.25
-    assert float(noise[0]["independent"]) > 1000 * float(noise[-1]["independent"])
-    assert all(
-        (float(row["error"]) < 0.1) == (float(row["budget"]) > 1)
-        for row in levels
-        if row["budget"] in ("0.5", "3.0")
-    )

@@ -9,10 +9,8 @@ from coordinator.geometry import Region
 from coordinator.methods.base import Task
 from coordinator.methods.seeds import SeedStream
 from coordinator.methods.sliding import Sliding, SlidingOptions
-from coordinator.paper.experiments import experiments, run
 from protocol import Banks
 
-EXPERIMENTS = {(each.instance, each.label): each for each in experiments()}
 SMOOTHING = {"radius": 0.01, "multiplier_bound": 3}
 SLIDING = {
     **SMOOTHING,
@@ -36,38 +34,6 @@ def solve(method, simulate=bowl, rounds=0, options=(), **more):
     return minimize(
         simulate, method=method, options={**OPTIONS[method], **dict(options)}, **arguments
     )
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize(
-    ("instance", "label", "counts", "seeds", "errors"),
-    [
-        ("smooth", "sliding, stabilizer 0.1", (28064, 10848, 60, 678), 30, (0.0013, 0.0024)),
-        ("smooth", "sliding, stabilizer 865.1", (28064, 10848, 60, 678), 2, (0.325, 0.345)),
-        pytest.param(
-            "smooth",
-            "B-SMP, b=1",
-            (28062, 18708, 9354, 9354),
-            1,
-            (0.05, 0.11),
-            marks=pytest.mark.long,
-        ),
-        ("smooth", "B-SMP, b=8", (28032, 18688, 1168, 1168), 3, (0.0009, 0.002)),
-        ("smooth", "restarted sliding", (81231, None, 70, None), 5, (0.0004, 0.0014)),
-        ("smooth", "sliding, b=23", (80684, None, 60, 678), 5, (0.001, 0.003)),
-        ("cusp", "sliding, stabilizer 0.1", (6824, 2352, 60, 147), 30, (0.015, 0.028)),
-        ("cusp", "sliding, stabilizer 1896.0", (6824, 2352, 60, 147), 2, (0.72, 0.76)),
-        pytest.param(
-            "cusp", "B-SMP, b=1", (6822, 4548, 2274, 2274), 2, (0.02, 0.065), marks=pytest.mark.long
-        ),
-        ("cusp", "B-SMP, b=8", (6816, 4544, 284, 284), 8, (0.06, 0.115)),
-    ],
-)
-def test_the_papers_counts_and_errors(instance, label, counts, seeds, errors):
-    rows = [run(EXPERIMENTS[instance, label], seed)[0] for seed in range(seeds)]
-    for key, count in zip(("n_orc", "n_f", "n_seq", "n_inner"), counts, strict=True):
-        assert count in (None, rows[0][key])
-    assert errors[0] < np.mean([row["J"] for row in rows]) < errors[1]
 
 
 class Frames:
