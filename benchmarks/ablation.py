@@ -27,7 +27,7 @@ WITHOUT = {
     "heavy-tailed misfit": ("regression", {"PRIOR_SAMPLES": 1e9}),
     "judging each step": ("acceptance", {"SIGNIFICANT": 1e9}),
     "the stabilizer": ("inner_loop", {"STABILIZER": 0}),
-    "caution about curvature": ("inner_loop", {"CAUTION": 0}),
+    "easing limits beyond reach": ("inner_loop", {"RESTORATION": 1}),
     "reshaping the region": ("trust", {"RESHAPE": 0}),
     "holding its size in noise": ("trust", {"HOLD": 0}),
     "slowing before a bound": ("trust", {"TOWARD_BOUND": 1, "BESIDE_BOUND": 1e9}),

@@ -88,6 +88,8 @@ def finite(data: Any) -> Any:
         return {key: finite(value) for key, value in data.items()}
     if isinstance(data, list):
         return list(map(finite, data))
+    if isinstance(data, np.ndarray) and data.dtype.kind == "f":
+        return np.where(np.isfinite(data), data, np.array(None)).tolist()
     if isinstance(data, float):
         return float(data) if math.isfinite(data) else None
     return data

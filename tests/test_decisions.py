@@ -87,9 +87,17 @@ def test_slopes_are_in_the_users_units_and_signs():
     "more", [{"method": "sliding"}, {"linear": LinearConstraint([0, 1], ub=0.3)}]
 )
 def test_a_price_has_an_interval_with_any_method_or_wall(more):
-    result = minimize(bowl, **BOWL | {"budget": 1000, "rounds": 12}, workers=0, **more)
-    assert within(0.6 if "linear" in more else 1, result.multiplier_intervals[0])
-    assert np.ptp(result.multiplier_intervals) < (1 if "linear" in more else 4)
+    arguments = BOWL | {"budget": 1000, "rounds": 12, "workers": 0} | more
+    results = [minimize(bowl, **arguments, seed=seed) for seed in range(4)]
+    intervals = [each.multiplier_intervals[0] for each in results]
+    assert sum(within(0.6 if "linear" in more else 1, each) for each in intervals) >= 3
+    assert np.ptp(intervals, axis=1).max() < 0.5
+
+
+def test_slopes_allow_for_noise_though_no_point_was_called_twice():
+    result = minimize(bowl, **BOWL | {"budget": 1000, "rounds": 12}, method="sliding", workers=0)
+    slopes = [[*each.values()] for each in result.sensitivity.values()]
+    np.testing.assert_allclose(slopes, [[-1, 1], [-1, 1]], atol=0.15)
 
 
 def goals_of(folder, objective, limit="wait <= 1"):

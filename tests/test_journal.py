@@ -19,7 +19,7 @@ from coordinator import (
 )
 from coordinator.journal import History, Journal
 from coordinator.methods.adaptive import settings
-from coordinator.methods.adaptive.knowledge import Knowledge
+from coordinator.methods.adaptive.model import Knowledge
 from coordinator.report import render_report
 
 SAMPLE = ROOT / "tests/fixtures/journal-1"

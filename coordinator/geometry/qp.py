@@ -33,14 +33,15 @@ def solve_qp(
     low, high = row_range
     equal = low == high
     ranged = ~equal & (np.isfinite(low) | np.isfinite(high))
-    diagonal = len(hessian) > LARGE and np.count_nonzero(hessian) <= len(hessian)
+    on_diagonal = np.count_nonzero(hessian.diagonal())
+    diagonal = len(hessian) > LARGE and np.count_nonzero(hessian != 0) == on_diagonal
     solver = piqp.SparseSolver() if diagonal else piqp.DenseSolver()
     matrix: Any = sparse.csc_matrix if diagonal else np.asfortranarray
     solver.settings.eps_abs = solver.settings.eps_duality_gap_abs = 1e-10
     solver.settings.eps_rel = solver.settings.eps_duality_gap_rel = 1e-10
     solver.settings.max_iter = 80
     solver.setup(
-        matrix(hessian),
+        sparse.diags(hessian.diagonal(), format="csc") if diagonal else matrix(hessian),
         gradient,
         matrix(rows[equal]),
         low[equal],

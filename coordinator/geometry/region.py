@@ -43,6 +43,12 @@ class Region:
         """The indices of the variables that are not held fixed."""
         return np.flatnonzero(self.lower < self.upper)
 
+    def moved(self, x: Floats, move: Floats) -> Floats:
+        """A new point, with `move` added to its free variables."""
+        found = x.copy()
+        found[self.free] += move
+        return found
+
     def extent(self) -> tuple[Floats, Floats]:
         """The bounds, narrowed to the box around the domain."""
         if self.domain is None:

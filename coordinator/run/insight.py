@@ -39,7 +39,7 @@ def insight(candidate: Candidate, recent: Recent, means: Floats) -> dict[str, An
         explored = land.explored()
 
         def by_variable(table: Floats) -> dict[str, Any]:
-            cells = (table.T * per_unit).T.tolist()
+            cells = finite((table.T * per_unit).T)
             return {
                 problem.names[i]: dict(zip(slopes, cells[k], strict=True)) for i, k in rows.items()
             }
@@ -48,15 +48,16 @@ def insight(candidate: Candidate, recent: Recent, means: Floats) -> dict[str, An
         found = {
             "multiplier_intervals": intervals.tolist(),
             "prices": in_words(goals.terms[1:], prices, intervals, land.spans(explored)[1:]),
-            "sensitivity": by_variable(middles),
-            "sensitivity_intervals": by_variable(np.stack([middles - halves, middles + halves], 2)),
             "importance": {problem.names[i]: float(effects[rows[i]]) for i in ranked},
             "slices": [
                 _slice(problem, goals, land, candidate.x, i, explored[:, rows[i]], means, shown)
                 for i in ranked[:MOST_SLICES]
             ],
         }
-    return finite(found)
+        return finite(found) | {
+            "sensitivity": by_variable(middles),
+            "sensitivity_intervals": by_variable(np.stack([middles - halves, middles + halves], 2)),
+        }
 
 
 def _survey(candidate: Candidate, recent: Recent) -> Landscape | None:

@@ -7,9 +7,9 @@ from scipy import linalg
 
 from coordinator.geometry import Region
 from coordinator.methods.adaptive import settings
-from coordinator.methods.adaptive.evidence import ratio
 from coordinator.methods.adaptive.model import Model
 from coordinator.methods.adaptive.subproblem import Reach, Step, Subproblem, solve_subproblem
+from coordinator.methods.arrays import ratio
 from protocol import Floats
 
 
@@ -37,58 +37,67 @@ class Plan:
 
 def descend(model: Model, prices: Floats, region: Region, point: Floats, reach: Reach) -> Plan:
     d, inverse, zoom = len(reach.low), model.frame.inverse, reach.frame.size / model.frame.size
-    signal, noise = (np.linalg.norm(each, axis=0) for each in (model.slopes, model.slope_errors))
-    unit = signal[0] + noise[0] + np.abs(model.bends[:, 0]).sum() / np.sqrt(d) or 1.0
-    steepness = np.maximum(np.hypot(signal, noise), abs(model.levels) / settings.WIDE_BOX)
-    fair, noisy = ratio(unit, steepness[1:]), (model.variance > 0) & ~model.binary
-    margins = 1e-8 * np.abs(model.slopes[:, 1:]).sum(axis=0)  # Rounding must not break a limit.
-    margins[model.equalities - 1] = 0
-    # Mending a limit along slopes that are mostly noise would only wreck the objective.
-    costs = settings.SIGNIFICANT**2 * ratio(signal, noise * noisy, np.inf)[1:]
-    # Far from it the price feeds on its own doubts, and would push the objective up any wall.
-    modest = np.minimum(costs, np.maximum(settings.SMALL * costs, settings.SIGNIFICANT))
-    costs = np.where((model.levels > steepness)[1:], modest, costs)
-    costs = costs.clip(settings.SMALL, settings.PRICE_LIMIT)
-    costs *= ratio(np.hypot(signal, noise), steepness)[1:]  # So would chasing a hopeless one.
-    sure = (costs > settings.SMALL * settings.PRICE_LIMIT).all(where=model.levels[1:] > 0)
+    unit = model.steepness[:, 0].sum() + abs(model.bends[:, 0]).sum() / np.sqrt(d) or 1.0
+    fair, costs = _prices_of_breaking(model, unit)
+    margins = 1e-8 * abs(model.slopes[:, 1:]).sum(axis=0)  # Rounding must not break a limit.
+    sides = model.equalities - 1
+    margins[sides] = 0
     moved = np.clip(0, reach.low, reach.high)
     z = origin = model.frame.local(moved)
     values, iterations = model.values(z), 0
     for count in range(settings.INNER_STEPS if d <= settings.BLOCK else 2):
         # What the model is unsure of holds the move back, like sliding's proximal term.
-        pull = settings.STABILIZER / zoom * model.doubts(prices)
-        pull += settings.CAUTION * np.sqrt(model.bend_errors**2 @ prices**2) + 1e-8 * unit
+        pull = settings.STABILIZER / zoom * model.doubts(prices) + 1e-8 * unit
         metric = linalg.block_diag(*map(_convex, model.curvature(z, prices))) + np.diag(pull)
         slopes, levels = model.jacobian(z).T, values[1:] + margins
         gradient, jacobian = (slopes[0] + pull * (z - origin)) @ inverse, slopes[1:] @ inverse
         metric = inverse.T @ metric @ inverse
         problem = Subproblem(point, moved, gradient, metric, jacobian, levels, costs, reach, unit)
         step = solve_subproblem(problem, region)
-        left, spanned = levels + jacobian @ step.move, abs(reach.frame.local(step.move)).max()
-        unmet = (left > settings.SMALL**2 * levels).any(where=levels > 0)
-        if count == 0 and unmet and (spanned > settings.POOR * reach.size or sure):
-            eased = np.minimum(levels, settings.RESTORATION * (levels - left.clip(0)).clip(0))
+        if count == 0 and (eased := _within_reach(problem, step, model)) is not None:
             margins = margins + eased - levels
             step = solve_subproblem(replace(problem, levels=eased), region)
-        iterations, sides = iterations + step.iterations, model.equalities - 1
         step.multipliers[sides] -= step.multipliers[sides].min(axis=1, keepdims=True)
-        before, prices = prices, np.append(1.0, np.minimum(step.multipliers, fair / settings.SMALL))
-        if count == 0 and not np.allclose(before, prices, rtol=0.5, atol=0):
-            continue  # The metric was that of other prices.
+        prices = np.append(1.0, np.minimum(step.multipliers, fair / settings.SMALL))
+
         move, merits = model.frame.local(step.move), []
         for t in (0, 1, 1 / 2, 1 / 4, 1 / 16):
             values = model.values(z + t * move)
             broken = 2 * step.multipliers @ np.maximum(values[1:] + margins, 0)
             merits.append(values[0] + pull @ (z - origin + t * move) ** 2 / 2 + broken)
-            # A short move along a curved limit looks worse than it is, and the next mends it.
-            short = 2 * count < settings.INNER_STEPS and np.abs(move).max() < settings.PROBE
-            if t and (merits[-1] <= merits[0] or short):
+            if t and merits[-1] <= merits[0]:
                 break
-        z, moved = z + t * move, moved + t * step.move
-        if np.abs(move).max() <= settings.SMALL**2 * np.abs(z).max() + 1e-9:
+        z, moved, iterations = z + t * move, moved + t * step.move, iterations + step.iterations
+        if abs(move).max() <= settings.FAINT * abs(z).max() + 1e-9:
             break
-    step, used = replace(step, move=moved, iterations=iterations), abs(reach.frame.local(moved))
-    return Plan(model, step, z, used.max(), prices, fair)
+    step = replace(step, move=moved, iterations=iterations)
+    return Plan(model, step, z, abs(reach.frame.local(moved)).max(), prices, fair)
+
+
+def _prices_of_breaking(model: Model, unit: float) -> tuple[Floats, Floats]:
+    """Each constraint's fair price, and the most that a step pays for it, as a multiple of that."""
+    signal, noise = model.steepness
+    steepness = np.maximum(np.hypot(signal, noise), abs(model.levels) / settings.WIDE_BOX)
+    # Mending a limit along slopes that are mostly noise would only wreck the objective.
+    costs = settings.SIGNIFICANT**2 * ratio(signal, noise * (model.noisy & ~model.binary), np.inf)
+    # Far from it the price feeds on its own doubts, and would push the objective up any wall.
+    modest = np.minimum(costs, np.maximum(settings.SMALL * costs, settings.SIGNIFICANT))
+    costs = np.where(model.levels > steepness, modest, costs)
+    costs = costs.clip(settings.SMALL, settings.PRICE_LIMIT)
+    costs *= ratio(np.hypot(signal, noise), steepness)  # So would chasing a hopeless one.
+    return ratio(unit, steepness[1:]), costs[1:]
+
+
+def _within_reach(problem: Subproblem, step: Step, model: Model) -> Floats | None:
+    """Easier levels, if the step left a limit unmet though it did all that it could."""
+    levels, reach = problem.levels, problem.reach
+    left = levels + problem.jacobian @ step.move
+    unmet = (left > settings.FAINT * levels).any(where=levels > 0)
+    spans = abs(reach.frame.local(step.move)).max() > settings.POOR * reach.size
+    dear = (problem.costs > settings.SMALL * settings.PRICE_LIMIT).all(where=model.levels[1:] > 0)
+    if not (unmet and (spans or dear)):
+        return None
+    return np.minimum(levels, settings.RESTORATION * (levels - left.clip(0)).clip(0))
 
 
 def _convex(matrix: Floats) -> Floats:

@@ -7,12 +7,10 @@ from scipy import linalg
 
 from coordinator.geometry import Region
 from coordinator.methods.adaptive import settings
-from coordinator.methods.adaptive.evidence import dense, ratio
-from coordinator.methods.adaptive.frame import Frame
-from coordinator.methods.adaptive.knowledge import Knowledge
-from coordinator.methods.adaptive.model import Model
-from coordinator.methods.adaptive.rows import Points
+from coordinator.methods.adaptive.model import Frame, Knowledge, Model
+from coordinator.methods.adaptive.model.rows import Points
 from coordinator.methods.adaptive.trust import Trust
+from coordinator.methods.arrays import dense, ratio
 from coordinator.methods.ranges import Ranges
 from protocol import Floats, QueryBatch
 
@@ -62,9 +60,9 @@ class Landscape:
         known.ranges = Ranges(indicators=False)
         for batch, values in rounds:
             known.repeatable, known.budget = batch.repeatable, known.budget + batch.size
-            known.add(batch, np.arange(batch.size), values, frame)
-        model = Model(known, x[free], frame, None, np.eye(1, len(known.ranges.low) + 1)[0])
-        model.aim(None, ())
+            known.add(batch, np.arange(batch.size), values)
+        model = Model(known, x[free], frame)
+        model.aim()
         return cls(model, known, x, x, region)
 
     def explored(self) -> Floats:
@@ -97,7 +95,7 @@ class Landscape:
     def effects(self, multipliers: Floats) -> Floats:
         """What a tenth of each variable's range surely changes, with the limits at their prices."""
         prices = self._prices(multipliers)
-        step = Trust(self.region, self._x, settings.WIDE_BOX).first / 2
+        step = Trust(self.region, self._x).first / 2
         slopes = (abs(self._slopes) - settings.SIGNIFICANT * self._errors).clip(0) @ prices
         doubts = self._squares @ np.sqrt(self._model.bend_errors**2 @ prices**2)
         bends = (abs(self._curvature(prices).diagonal()) - settings.SIGNIFICANT * doubts).clip(0)

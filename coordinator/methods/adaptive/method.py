@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from coordinator.methods.adaptive.race import Race, share_out
+from coordinator.methods.adaptive.outcome import outcome
+from coordinator.methods.adaptive.races.race import Race, share_out
 from coordinator.methods.adaptive.schedule import Schedule
 from coordinator.methods.adaptive.search import Search
 from coordinator.methods.base import LARGEST, Allowance, Iterate, Method, Outcome, Rounds, Task
@@ -61,8 +62,9 @@ class Adaptive(Method):
         return np.zeros(0, bool) if newcomers else found[batch.center_of]
 
     def run(self, allowance: Allowance) -> Rounds:
+        sizes = [size // len(self._races) for size in self.round_sizes(allowance)]
         for race in self._races:
-            race.begin([size // len(self._races) for size in self.round_sizes(allowance)])
+            race.begin(sizes)
         earlier = self._searches[0].known.budget
         for stage in self._schedule.stages(allowance):
             served, shares = zip(*share_out(self._searches, stage.calls), strict=True)
@@ -70,8 +72,7 @@ class Adaptive(Method):
             banks = yield replace(_joined(batches), repeatable=self.repeatable)
             values = np.split(banks.take_all().clip(-LARGEST, LARGEST), np.cumsum(shares)[:-1])
             for search, batch, own in zip(served, batches, values, strict=True):
-                for other in (e for e in self._searches if e.task.variant != search.task.variant):
-                    other.overhear(batch, self._columns(own, other))
+                self._share(search, batch, own)
             for search, batch, own in zip(served, batches, values, strict=True):
                 search.known.budget = earlier + stage.outlook.calls
                 search.learn(batch, self._columns(own, search), stage.outlook, stage.progress == 1)
@@ -83,6 +84,13 @@ class Adaptive(Method):
             self._task.publish(iterates[0])
             if all(search.idle_rounds > 1 for search in self._searches):
                 return
+
+    def _share(self, source: Search, batch: QueryBatch, values: Floats) -> None:
+        """Tell the other races of a search's calls, but not of failures: they may be an outage."""
+        calls = np.flatnonzero(~np.isnan(values[:, 0]))
+        for search in self._searches:
+            if search.task.variant != source.task.variant:
+                search.overhear(batch, calls, self._columns(values[calls], search))
 
     def _seeded(self, served: tuple[Search, ...], batches: list[QueryBatch]) -> list[QueryBatch]:
         """Rivals share seeds, so that they are compared fairly. Those that share calls do not."""
@@ -96,7 +104,7 @@ class Adaptive(Method):
         ]
 
     def outcomes(self, last: Iterate) -> list[Outcome]:
-        return [each.outcome() for race in self._races for each in race.finishers()]
+        return [outcome(each) for race in self._races for each in race.finishers()]
 
 
 def _joined(batches: list[QueryBatch]) -> QueryBatch:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from coordinator.methods.adaptive import settings
-from coordinator.methods.adaptive.evidence import ANCHOR, CENTER, star_centers
+from coordinator.methods.adaptive.model.evidence import ANCHOR, CENTER, hubs_of
 from protocol import QueryBatch
 
 
@@ -17,11 +17,11 @@ def lost_calls(batch: QueryBatch, failed: np.ndarray, anchored: bool, was_down: 
     for at_hub in (worked & (point_of == hub) for hub in (CENTER, ANCHOR)):
         inside = np.bincount(spell, failed & at_hub)
         elsewhere = (inside.sum() - inside + 1) / (at_hub.sum() - inside + 2)
-        down |= elsewhere**inside < settings.OUTAGE
+        down |= elsewhere**inside < settings.FAINT
     down[0] |= was_down
     down[-1] |= (failed & worked)[spell == spell[-1]].any()
     lost = failed & down[spell]
-    lost |= lost[star_centers(batch)]
+    lost |= lost[hubs_of(batch)]
     if failed.all() or (lost.any() and not (point_of[~lost & ~failed] > ANCHOR).any()):
         return np.full(batch.size, anchored or failed.all())
     return lost

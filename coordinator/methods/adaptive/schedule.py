@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from coordinator.methods.adaptive import settings
-from coordinator.methods.adaptive.polynomial import blocks_of
+from coordinator.methods.adaptive.model.polynomial import blocks_of
 from coordinator.methods.base import LEAST_VALIDATION, Allowance, BudgetTooSmall, Pace, Stage, Task
 from protocol import Floats, ProblemError
 

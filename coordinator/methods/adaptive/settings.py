@@ -1,57 +1,100 @@
-"""The method's tuning numbers. Lengths are in units of the trust region."""
+"""The method's tuning numbers. Lengths are in units of the trust region.
 
+Numbers elsewhere come from formulas, or guard against rounding and overflow.
+"""
+
+# The rounds and their calls
 ROUNDS = 25
 """Enough to find the scales and then the optimum, and few enough to wait for."""
 GROWTH = 1.1
 """Each round over the one before. Later ones are nearer the answer, so more of them lasts."""
 VALIDATION_SHARE, SAFE_VALIDATION_SHARE = 0.05, 0.2
 """With `safe`, a wider interval costs objective, since the aim moves in by its width."""
-
-FIRST_REACH = 0.2
-"""The first trust region, as a share of the box. A few steps then cross it."""
-WIDE_BOX = 1e3
-"""Lengths this far apart say nothing of each other, as a box of 1e10 around a start of 1."""
 PROBE = 0.25
 """The least probe radius. Nearer probes have less bias, but show no curvature."""
 LEVEL_SHARES = 0.2, 0.7
 """The least and most of a round for single calls. Each kind must keep checking its own noise."""
 
-BLOCK = 32
-"""The most variables modelled together. Their mixed terms grow with the square."""
-MOST_TERMS = 600
-"""A fit costs the cube of this. It reads twice as many rows."""
+# The model
 TERMS_PER_CALL = 0.62
 """Mixed terms that the budget cannot pin down only blur the others."""
 DECAY = 0.1
 """The variance of a degree's terms over that of the degree below, until the data say more."""
-ODDS_DECAY = 0.3
-"""The least such ratio for a 0/1 constraint: calls that all pass must not prove it flat."""
-SWEEPS = 3
-"""Updates of the variances in a round. They start from the last round's, so few are needed."""
 PRIOR_SAMPLES = 4
 """How many samples an opinion about a variance is worth. So few let the tails be heavy."""
 NEAR, FAR = 2.0, 10.0
 """Noise is judged from the calls within the first distance. Past the second, none is read."""
 FAILURE_LIMIT = 0.1
 """The chance of failure that marks the edge of a failing region. Less would take many calls."""
-OUTAGE = 0.01
-"""Failures in a row that are less likely than this are an outage. A wrong guess costs little."""
 
+# The step
 STABILIZER = 3.0
 """A slope as large as its error moves 1 / this. The same error acts for several rounds."""
-CAUTION = 0.7
-"""Curvature is raised by this share of its error, since too little of it overshoots."""
 RESTORATION = 0.6
 """A step toward limits beyond reach takes this share of the gain, and spares the objective."""
 PRICE_LIMIT = 100.0
 """The most that breaking a constraint costs in a step, against an objective that is as steep."""
-INNER_STEPS = 8
-"""Quadratic programs in a round. They rarely need more to follow a curved valley."""
 TOWARD_BOUND = 0.5
 """The share of the way to a bound that a probe or a step goes. Outputs often blow up there."""
+
+# The trust region
+FIRST_REACH = 0.2
+"""The first trust region, as a share of the box. A few steps then cross it."""
+ZOOM = 2.0
+"""Its usual change in a round. Clear evidence changes it twice."""
+POOR = 0.8
+"""A forecast that misses by this share is poor, and by half of it good."""
+RESHAPE = 0.35
+"""The power of the curvature that reshapes it. One half would trust the curvature fully."""
+HOLD = 1.2
+"""Its growth while noise holds the steps back. That makes up for rejections by chance."""
 BESIDE_BOUND = 0.25
 """How far a variable's scale may fall below the others' at a bound. Less would trap it there."""
+SWING = 0.4
+"""The most by which a chance may differ across the probes. More, and they straddle its rise."""
+RISE = 1.3
+"""The most by which a constraint's logarithm may rise at a probe. A quartic follows that well."""
 
+# What counts as known, as small and as settled
+SIGNIFICANT = 2.0
+"""The standard errors at which a difference is believed."""
+SURE = 0.5
+"""Log-odds known to within this place a 0/1 constraint on one side of its limit."""
+SMALL = 0.1
+FAINT = SMALL**2
+"""A share that may be neglected beside the whole, and one that may be beside that."""
+WIDE_BOX = 1e3
+"""Lengths this far apart say nothing of each other, as a box of 1e10 around a start of 1."""
+LATELY = 0.2
+"""The share of the rounds that tells how the run is going now."""
+SETTLED = 0.007
+"""What may be left to gain, as a share of what was gained. The estimate runs low."""
+VISIBLE = 0.04
+"""A late drift of this share of the whole way is movement, if it also gains beyond the noise."""
+PRECISION = 1e-6
+"""A move below this share of a variable's size ends a run that has no noise left."""
+
+# Limits on the coordinator's own time
+BLOCK = 32
+"""The most variables modelled together. Their mixed terms grow with the square."""
+MOST_TERMS = 600
+"""A fit costs the cube of this. It reads twice as many rows."""
+MOST_FITS = 8
+"""The outputs that get variances of their own, if the terms are few. The rest share theirs."""
+SWEEPS = 3
+"""Updates of the variances in a round. They start from the last round's, so few are needed."""
+INNER_STEPS = 8
+"""Quadratic programs in a round. They rarely need more to follow a curved valley."""
+DOMAIN_STEPS = 150
+"""Of ADMM, for one such program within a ball or a projection. It converges only linearly."""
+MOST_SPOTS = 50
+"""The random points of a round that trace a 0/1 edge. Each is a row of the fit."""
+TRIES = 25
+"""Of a climb on a grid, and of a spread of starts. Neither gains much from more."""
+MOST_SEARCHES = 16
+"""Each costs a fit of its own in every round."""
+
+# Grids, tails and races
 STRIDES = 2
 """The steps of a grid that a move may always span. One alone could not trade two for one."""
 KNOTS = 3
@@ -68,32 +111,3 @@ RACE = 0.4, 0.85
 """The shares of the rounds at which searches begin to drop out, and at which one is left."""
 HEATS = 4
 """The rounds that each search needs before it can be judged."""
-MOST_SEARCHES = 16
-"""Each costs a fit of its own in every round."""
-
-SIGNIFICANT = 2.0
-"""The standard errors at which a difference is believed."""
-SURE = 0.5
-"""Log-odds known to within this place a 0/1 constraint on one side of its limit."""
-SWING = 0.4
-"""The most by which a chance may differ across the probes. More, and they straddle its rise."""
-RISE = 1.3
-"""The most by which a constraint's logarithm may rise at a probe. A quartic follows that well."""
-POOR = 0.8
-"""A forecast that misses by this share is poor, and by half of it good."""
-SMALL = 0.1
-"""A share that may be neglected beside the whole."""
-ZOOM = 2.0
-"""The usual change of the trust region in a round. Clear evidence changes it twice."""
-RESHAPE = 0.35
-"""The power of the curvature that reshapes the region. One half would trust it fully."""
-HOLD = 1.2
-"""The region's growth while noise holds the steps back. It makes up for rejections by chance."""
-LATELY = 0.2
-"""The share of the rounds that tells how the run is going now."""
-SETTLED = 0.007
-"""What may be left to gain, as a share of what was gained. The estimate runs low."""
-VISIBLE = 0.04
-"""A late drift of this share of the whole way is movement, if it also gains beyond the noise."""
-PRECISION = 1e-6
-"""A move below this share of a variable's size ends a run that has no noise left."""

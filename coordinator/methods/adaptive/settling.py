@@ -4,16 +4,16 @@ import numpy as np
 
 from coordinator.methods.adaptive import settings
 from coordinator.methods.adaptive.acceptance import Ledger
-from coordinator.methods.adaptive.evidence import ratio
 from coordinator.methods.adaptive.inner_loop import Plan
-from coordinator.methods.adaptive.regression import SLOPE, WHITE
+from coordinator.methods.adaptive.model.rows import SLOPE, WHITE
+from coordinator.methods.arrays import ratio
 from protocol import Floats, Ints
 
 
 def losses(plan: Plan) -> tuple[float, float]:
     """What the errors in the constraints' levels, and in the slopes, cost the Lagrangian."""
     model, prices = plan.model, plan.prices
-    levels = model.level_errors * prices * ((model.variance > 0) | model.binary)
+    levels = model.level_errors * prices * model.noisy
     errors = np.where(plan.coarse, 0, model.doubts(prices))
     held = np.maximum(model.bends @ prices, 0) + abs(model.slopes) @ prices / settings.STABILIZER
     return float(np.linalg.norm(levels[1:])), float(ratio(errors**2, held + errors).sum() / 2)

@@ -7,11 +7,9 @@ import numpy as np
 from coordinator.geometry import Region, Simplex
 from coordinator.geometry.qp import Solution, solve_qp
 from coordinator.methods.adaptive import settings
-from coordinator.methods.adaptive.evidence import ratio
-from coordinator.methods.adaptive.frame import Frame
+from coordinator.methods.adaptive.model import Frame
+from coordinator.methods.arrays import ratio
 from protocol import Floats
-
-DOMAIN_STEPS = 150
 
 
 @dataclass(frozen=True)
@@ -56,8 +54,7 @@ class Step:
 
 def solve_subproblem(problem: Subproblem, region: Region) -> Step:
     """The program is posed in the frame's scale, with a slack for each sampled constraint."""
-    reach, point, d = problem.reach, problem.point.copy(), len(problem.moved)
-    point[region.free] += problem.moved
+    reach, point, d = problem.reach, region.moved(problem.point, problem.moved), len(problem.moved)
     scale, turned = reach.frame.scale, reach.frame.turn is not None
     sampled = problem.jacobian * scale
     urgency = ratio(problem.levels, np.abs(sampled).sum(axis=1), -np.inf)
@@ -129,8 +126,7 @@ def _within_domain(
     d = len(scale)
 
     def project(z: Floats) -> Floats:
-        target = point.copy()
-        target[region.free] += z * scale
+        target = region.moved(point, z * scale)
         return (region.project_without_linear(target) - point)[region.free] / scale
 
     if np.allclose(project(found.x[:d]), found.x[:d], rtol=0, atol=1e-9):
@@ -139,7 +135,7 @@ def _within_domain(
     shape[:d] = scale**2 / np.mean(scale**2)  # The projection is Euclidean in the user's units.
     weight = np.trace(program.hessian) / d + np.linalg.norm(program.cost[:d]) / np.sqrt(d)
     inside, dual, iterations = np.zeros(d), np.zeros(d), found.iterations
-    for _ in range(DOMAIN_STEPS):
+    for _ in range(settings.DOMAIN_STEPS):
         pull = weight * shape * np.pad(inside - dual, (0, len(shape) - d))
         found = replace(
             program, hessian=program.hessian + np.diag(weight * shape), cost=program.cost - pull

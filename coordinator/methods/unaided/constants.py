@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from coordinator.geometry import Region
-from coordinator.methods.adaptive.evidence import ratio
+from coordinator.methods.arrays import ratio
 from coordinator.methods.unaided import settings
 from coordinator.methods.unaided.survey import Survey, tidy
 from protocol import Floats

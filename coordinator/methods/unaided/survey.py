@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from coordinator.methods.adaptive.evidence import dense, ratio
-from coordinator.methods.adaptive.regression import SLOPE, WHITE
+from coordinator.methods.adaptive.model.rows import SLOPE, WHITE
 from coordinator.methods.adaptive.search import Search
+from coordinator.methods.arrays import dense, ratio
 from coordinator.methods.unaided import settings
 from protocol import Floats
 
@@ -38,7 +38,7 @@ class Survey:
             np.append(1, iterate.multipliers),
             iterate.linear_multipliers,
         )
-        self.reach, self.probe = model.frame.scale, search.trust.radius
+        self.reach, self.probe = model.frame.scale, search.trust.resizer.radius
 
         # The model's last output is the chance that a call fails.
         self.levels, self.variance = model.natural[:-1], model.variance[:-1]

@@ -4,7 +4,7 @@ from collections import deque
 
 import numpy as np
 
-from coordinator.methods.adaptive.evidence import ratio
+from coordinator.methods.arrays import ratio
 from coordinator.methods.base import Iterate
 from coordinator.methods.unaided import settings
 from coordinator.methods.unaided.constants import Options

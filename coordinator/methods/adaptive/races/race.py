@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from coordinator.methods.adaptive import entrants, settings
+from coordinator.methods.adaptive import settings
+from coordinator.methods.adaptive.races import entrants
 from coordinator.methods.adaptive.schedule import least_calls
 from coordinator.methods.adaptive.search import Search
 from coordinator.methods.base import Task

@@ -5,74 +5,69 @@ plus its own residuals through the goal's slopes. So a sum of squares keeps its 
 Gauss-Newton, and noise that cancels in a ratio still does.
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from coordinator.methods.adaptive import settings
-from coordinator.methods.adaptive.evidence import Layout, ratio
-from coordinator.methods.adaptive.frame import Frame
-from coordinator.methods.adaptive.knowledge import Knowledge
-from coordinator.methods.adaptive.model import Model
-from coordinator.methods.adaptive.regression import WHITE
-from coordinator.methods.adaptive.statistics import shares
+from coordinator.methods.adaptive.goals.means import Means
+from coordinator.methods.adaptive.goals.statistics import shares
+from coordinator.methods.adaptive.model import Frame, Knowledge, Model
+from coordinator.methods.adaptive.model.rows import WHITE
 from coordinator.methods.aims import Aims, Composite
+from coordinator.methods.arrays import ratio
 from coordinator.methods.base import LARGEST
 from coordinator.methods.ranges import Ranges
 from protocol import Floats, Ints, QueryBatch
 
 
-@dataclass
-class _Round:
+class _Round(NamedTuple):
     batch: QueryBatch
     calls: Ints
     values: Floats
-    frame: Frame
-    layout: Layout
 
 
-class Composites:
-    def __init__(self, aims: Aims, known: Knowledge, free: Ints) -> None:
-        """`known` is kept in terms of the goals."""
-        self._aims, self._known, self._free = aims, known, free
-        self._columns, self._rounds = Knowledge(free), list[_Round]()
+class Composites(Means):
+    units: Floats
+
+    def __init__(self, aims: Aims, known: Knowledge) -> None:
+        super().__init__(aims, known)
+        self._columns, self._rounds = Knowledge(known.free), list[_Round]()
         self._columns.ranges = Ranges(indicators=False)
         known.restated = self._columns.restated = True
         self._model: Model | None = None
         self._doubts: dict[int, Floats] = {}
-        self.counted: set[int] = set()
+        self._counted: set[int] = set()
         """The limits on chances that use their indicator, since their values have ties."""
         self.units = np.ones(aims.rows or 0)
-        """Turns each row's price into the units that the user stated."""
 
-    def add(self, batch: QueryBatch, calls: Ints, values: Floats, frame: Frame) -> None:
+    def add(self, batch: QueryBatch, calls: Ints, values: Floats) -> None:
         columns, known = self._columns, self._known
         columns.repeatable, columns.budget = known.repeatable, known.budget
-        layout = columns.add(batch, calls, values[:, self._aims.rows :], frame)
-        self._rounds.append(_Round(batch, calls, values, frame, layout))
+        columns.add(batch, calls, values[:, self.aims.rows :])
+        self._rounds.append(_Round(batch, calls, values))
         del self._rounds[: -len(columns.rounds)]
 
-    def restate(self, point: Floats, frame: Frame) -> Floats:
-        """Bring the knowledge up to date around `point`, and return the last round's outputs."""
-        rounds, rows, x = self._rounds, self._aims.rows, point[self._free]
-        prices = np.eye(1, len(self._columns.ranges.low) + 1)[0]
-        self._model = model = Model(self._columns, x, frame, self._model, prices)
-        model.aim(None, ())
+    def restate(self, last: Floats, point: Floats, frame: Frame) -> tuple[Floats, bool]:
+        rounds, rows, x = self._rounds, self.aims.rows, point[self._known.free]
+        counted = len(self._counted)
+        self._model = model = Model(self._columns, x, frame, self._model)
+        model.aim()
         values = np.vstack([each.values for each in rounds])
         good = ~np.isnan(values[:, 0])
         points = np.vstack([each.batch.points_of(each.calls) for each in rounds])[good]
         seeds = np.concatenate([each.batch.seeds_of(each.calls) for each in rounds])[good]
         distinct, place = np.unique(np.vstack([point, points]), axis=0, return_inverse=True)
-        z = frame.local(distinct[:, self._free] - x)
+        z = frame.local(distinct[:, self._known.free] - x)
         far = ((z**2).sum(axis=1) / settings.NEAR**2 / (1 + settings.SMALL * len(x)))[place]
         _, seed_of, repeats = np.unique(seeds, return_inverse=True, return_counts=True)
-        shared = repeats[seed_of] if self._known.repeatable is not False else 1
+        shared = repeats[seed_of] if self._known.seeded else 1
         # The point itself comes first, as a call that has no weight.
         weights, means = np.append(0, 1 / (1 + far[1:] ** 2) / shared), model.at(z)[place, :-1]
         by_seed = np.bincount(seed_of, weights[1:]) if np.ndim(shared) else weights
         self._seeds = by_seed.sum() ** 2 / (by_seed @ by_seed)
         columns = np.vstack([means[:1], values[good, rows:]])
-        for each in self._aims.composites:
+        for each in self.aims.composites:
             found, density = self._outputs(each, distinct[place], means, columns - means, weights)
             if self._is_counted(each, values[good]):
                 self.units[each.row] = density if each.chance == "quantile" else 1
@@ -81,19 +76,16 @@ class Composites:
                 values[good, each.row] = found[1:]
         ends = np.cumsum([len(each.calls) for each in rounds])[:-1]
         outputs = np.split(values[:, :rows], ends)
-        self._known.forget()
-        for old, found in zip(rounds, outputs, strict=True):
-            old.layout = self._known.add(old.batch, old.calls, found, old.frame, old.layout)
-        self._known.calls = self._columns.calls
-        return outputs[-1]
+        self._known.restate(self._columns, outputs)
+        return outputs[-1], len(self._counted) > counted
 
     def _is_counted(self, goal: Composite, values: Floats) -> bool:
         """Ties at the limit would bias a smoothed quantile. Until they show, it says far more."""
         gaps = values[:, goal.statistics[0].column]
         tied = (gaps == 0).any() or not (2 * gaps % 1).any()
         if goal.chance and tied and np.ptp(values[:, goal.row]):
-            self.counted.add(goal.row)
-        return goal.row in self.counted
+            self._counted.add(goal.row)
+        return goal.row in self._counted
 
     def _outputs(
         self, goal: Composite, points: Floats, means: Floats, residuals: Floats, weights: Floats
@@ -122,7 +114,6 @@ class Composites:
         return (values + corrections @ slopes).clip(-LARGEST, LARGEST), parts[0][2]
 
     def blur(self, model: Model) -> None:
-        """Add the doubt that the restated outputs do not show."""
         for row, (slopes, white) in self._doubts.items():
-            if row not in self.counted:
+            if row not in self._counted:
                 model.blur(row, slopes, white.mean() * settings.PROBE**2)

@@ -10,7 +10,7 @@ from coordinator.geometry import Region
 from coordinator.geometry.admission import admitted
 from coordinator.geometry.lattice import around
 from coordinator.methods.adaptive import settings
-from coordinator.methods.adaptive.grid_merit import GridMerit
+from coordinator.methods.adaptive.grids.merit import GridMerit
 from coordinator.methods.adaptive.inner_loop import Plan, descend
 from coordinator.methods.adaptive.model import Model
 from coordinator.methods.adaptive.subproblem import Reach
@@ -54,7 +54,7 @@ class GridStep:
         free, grid, spacing = self._free, self._grid, self._lattice.spacing(point)
         held = reach.holding(self._chosen[free], np.zeros(len(free)))
         relaxed = descend(model, prices, self._region, point, held)
-        rounded = self._lattice.snap(_moved(point, free, relaxed.step.move))
+        rounded = self._lattice.snap(self._region.moved(point, relaxed.step.move))
         most = np.zeros(len(point))
         most[free] = np.maximum(reach.size * reach.frame.scale, settings.STRIDES * spacing[free])
         coarse = grid & (most <= settings.STRIDES * spacing)
@@ -85,7 +85,7 @@ class GridStep:
             step=replace(relaxed.step, move=move),
             z=model.frame.local(move),
             used=abs(reach.frame.local(move)).max(),
-            fair=relaxed.fair / (settings.SMALL**2 if self.is_pure else 1),
+            fair=relaxed.fair / (settings.FAINT if self.is_pure else 1),
             coarse=coarse[free],
             rivals=rivals[1:],
         )
@@ -95,7 +95,7 @@ class GridStep:
     ) -> Floats:
         """The best points around the end of a local search."""
         best = start[None]
-        for _ in range(settings.ROUNDS):
+        for _ in range(settings.TRIES):
             points = around(self._lattice, best[0], self._free, self._rng)
             inside = (abs(points - start) <= near) & (abs(points - point) <= np.fmax(most, near))
             found = _best(np.vstack([best, points[inside[:, self._grid].all(axis=1)]]), merit)
@@ -109,14 +109,8 @@ class GridStep:
         free, region = self._free, self._region
         held = reach.holding(self._grid[free], (rival - point)[free])
         move = descend(relaxed.model, relaxed.prices, region, point, held).step.move
-        found = admitted(region, np.where(self._grid, rival, _moved(point, free, move)))
+        found = admitted(region, np.where(self._grid, rival, self._region.moved(point, move)))
         return point if found is None else found
-
-
-def _moved(point: Floats, free: np.ndarray, move: Floats) -> Floats:
-    found = point.copy()
-    found[free] += move
-    return found
 
 
 def _best(points: Floats, merit: Merit) -> Floats:

@@ -1,16 +1,34 @@
 """All rounds' evidence as the rows of a regression, seen from the present point."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 
 from coordinator.methods.adaptive import settings
-from coordinator.methods.adaptive.evidence import Evidence, Tally, dense, ratio
-from coordinator.methods.adaptive.frame import Frame
-from coordinator.methods.adaptive.polynomial import Terms, blocks_of, most_terms
-from coordinator.methods.adaptive.regression import NOISE_DEGREES, SLOPE
+from coordinator.methods.adaptive.model.evidence import Evidence, Tally
+from coordinator.methods.adaptive.model.frame import Frame
+from coordinator.methods.adaptive.model.polynomial import blocks_of, most_terms
+from coordinator.methods.adaptive.model.terms import Terms
+from coordinator.methods.arrays import dense, ratio
 from protocol import Floats, Ints
+
+WHITE, LEVEL, SLOPE, BEND, MISFIT, BLOW_UP = range(6)
+"""A row's noise: new at each call; in a seed's level, slopes or bends; or from missing terms, which
+grow gently with distance, or as steeply as an exponential does."""
+NOISE_DEGREES = np.array([0, 0, 1, 2, 3, 6])
+
+
+@dataclass(frozen=True)
+class Data:
+    """For each row: its terms' values, its `shapes` of noise, its distance, and what was seen."""
+
+    terms: Terms
+    features: Floats
+    shapes: Floats
+    distances: Floats
+    tally: Tally
 
 
 class Points:
@@ -38,6 +56,8 @@ class Points:
         self.variance = ratio(squares, near @ freedom)
         doubt = 2 * ratio(near**2 @ freedom, (near @ freedom) ** 2, 1.0)
         self.most_variance = self.variance * (1 + settings.PRIOR_SAMPLES * doubt)
+        if not freedom.any():  # No point met two seeds, so all that varies may be noise.
+            self.most_variance = np.ptp(tally.means[tally.counts > 0], axis=0) ** 2
 
 
 class Rows:
@@ -74,6 +94,9 @@ class Rows:
                 rows = np.append(own, chosen[-1]) if b + 1 < len(terms) else own
                 features = self._features(self._blocks[b], terms[b], rows)
                 yield b, own, features[: len(own)], features[len(own) :]
+
+    def data(self, terms: Terms, rows: Ints, features: Floats, tally: Tally) -> Data:
+        return Data(terms, features, self.shapes[rows], self.distances[rows], tally)
 
     def _nearest(self, b: int) -> Ints:
         own, d = np.flatnonzero(self._owner == b), self._points.origins.shape[1]

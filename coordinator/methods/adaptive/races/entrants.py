@@ -26,7 +26,7 @@ def by_start(task: Task) -> list[Task]:
     strata = np.tile(np.arange(count)[:, None], len(free))
     cubes = [
         (rng.permuted(strata, axis=0) + rng.random(strata.shape)) / count
-        for _ in range(settings.ROUNDS)
+        for _ in range(settings.TRIES)
     ]
     own = (task.start[free] - low) / (high - low)
     starts = np.tile(task.start, (count, 1))

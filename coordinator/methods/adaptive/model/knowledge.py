@@ -3,9 +3,9 @@
 import numpy as np
 
 from coordinator.methods.adaptive import settings
-from coordinator.methods.adaptive.evidence import Evidence, Layout, ratio
-from coordinator.methods.adaptive.frame import Frame
-from coordinator.methods.adaptive.polynomial import blocks_of, most_terms
+from coordinator.methods.adaptive.model.evidence import Evidence
+from coordinator.methods.adaptive.model.polynomial import blocks_of, most_terms
+from coordinator.methods.arrays import ratio
 from coordinator.methods.ranges import Ranges
 from protocol import Floats, Ints, QueryBatch
 
@@ -17,31 +17,27 @@ class Knowledge:
         self.restated = False
         """Whether it serves goals that are functions of statistics."""
         self.ranges, self.calls, self.budget, self.flaky = Ranges(), 0, 0, 0.0
-        self._free, self._proven_calls, self._most_flaky = free, np.zeros(2), 1.0
+        self.free, self._proven_calls, self._most_flaky = free, np.zeros(2), 1.0
 
-    def add(
-        self,
-        batch: QueryBatch,
-        calls: Ints,
-        values: Floats,
-        frame: Frame,
-        layout: Layout | None = None,
-    ) -> Layout:
-        """Returns the calls' layout, which saves time if they are added again."""
-        shared, blocks = self.repeatable is not False, len(blocks_of(len(self._free)))
-        if layout is None or layout.repeatable != shared:
-            layout = Layout(batch, calls, np.isfinite(values[:, 0]), self._free, frame, shared)
+    @property
+    def seeded(self) -> bool:
+        """The seed is taken to be honoured until a repeat shows otherwise."""
+        return self.repeatable is not False
+
+    def add(self, batch: QueryBatch, calls: Ints, values: Floats) -> None:
         self.ranges.add(values)
         self.calls += len(calls)
-        self.rounds.append(layout.evidence(values))
+        self.rounds.append(Evidence(batch, calls, values, self.free, self.seeded))
+        blocks = len(blocks_of(len(self.free)))
         room = 4 * blocks * most_terms(blocks)  # Twice the rows that a fit reads.
         while sum(len(each.contrasts.counts) for each in self.rounds[1:]) > room:
             del self.rounds[0]
-        return layout
 
-    def forget(self) -> None:
-        """Drop the evidence, so that it can be added again in other terms."""
-        self.rounds, self.ranges = [], Ranges()
+    def restate(self, source: "Knowledge", outputs: list[Floats]) -> None:
+        """Hold the calls of `source` in other terms: these outputs for each of its rounds."""
+        self.rounds = list(map(Evidence.with_values, source.rounds, outputs))
+        self.ranges, self.calls = Ranges(), source.calls
+        self.ranges.add(np.vstack(outputs))
 
     def add_proven(self, failed: np.ndarray) -> None:
         """Count calls at a point that works. Failures that come anywhere are no reason to turn.

@@ -1,0 +1,1 @@
+"""Goals that are functions of statistics."""

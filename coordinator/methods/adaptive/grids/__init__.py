@@ -1,0 +1,1 @@
+"""Steps over whole numbers and choices."""

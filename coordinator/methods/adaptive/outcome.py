@@ -1,0 +1,51 @@
+"""What a search has to say when it ends, beside its answer."""
+
+import functools
+
+from coordinator.methods.adaptive import settings, settling
+from coordinator.methods.adaptive.landscape import Landscape
+from coordinator.methods.adaptive.search import Search
+from coordinator.methods.base import Outcome
+
+MOST_NAMED = 8
+
+
+def outcome(search: Search) -> Outcome:
+    assert search.plan
+    last, task = search.iterate(0), search.task
+    around = search.plan.model, search.known, search.ledger.point, last.x, task.region
+    landscape = functools.partial(Landscape, *around, search.goals.units)
+    advice = functools.partial(_advice, search)
+    return Outcome(last, advice, _findings(search), task.variant, landscape)
+
+
+def _advice(search: Search) -> str | None:
+    assert search.plan
+    free, trust = search.task.region.free, search.trust
+    lately_unseen = free[trust.plateaus.blind > search.known.calls / 3]
+    if unseen := list(dict.fromkeys(search.task.names[i] for i in lately_unseen)):
+        named = ", ".join(unseen[:MOST_NAMED]) + ", ..." * (len(unseen) > MOST_NAMED)
+        why = "the simulator may ignore or round it, or be flat there"
+        return f"at times no output changed when {named} moved, so {why}"
+    if search.plan.model.flat:
+        return "a broken constraint never changed, so start where it sometimes holds"
+    if search.idle_rounds > 1:
+        return None
+    return settling.advice(search.ledger, search.plan, free, trust.first)
+
+
+def _findings(search: Search) -> list[str]:
+    found, region = [], search.task.region
+    groups = [g for g in region.lattice.groups if g.start in region.free] if region.lattice else []
+    if 0 < sum(group.stop - group.start for group in groups) < len(region.free):
+        probed = ", ".join(search.task.names[group.start] for group in groups)
+        found.append(
+            f"The choices of {probed} were compared near the answer alone. Another might win with "
+            "other settings, and a larger budget gives each a search of its own."
+        )
+    if search.steered and search.known.flaky < settings.FAILURE_LIMIT / 2:
+        found.append(
+            "Calls fail in part of the space. The run treated that as a constraint, and ended "
+            "where they succeed."
+        )
+    return found
