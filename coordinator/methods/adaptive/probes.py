@@ -5,7 +5,7 @@ import numpy as np
 from coordinator.geometry.admission import probes_within
 from coordinator.methods.adaptive import settings
 from coordinator.methods.adaptive.emphasis import Emphasis
-from coordinator.methods.adaptive.model.evidence import ANCHOR, CENTER
+from coordinator.methods.adaptive.model.evidence import ANCHOR, BACKS, CENTER
 from coordinator.methods.adaptive.model.polynomial import blocks_of
 from coordinator.methods.adaptive.trust import Trust
 from coordinator.methods.arrays import ratio
@@ -87,4 +87,4 @@ def _moves(
     gaps, share = trust.gaps(x)[:, block], np.where(sought, 1, settings.TOWARD_BOUND)
     low, high = np.maximum(share * gaps, np.minimum(gaps, spacing)) * [[-1], [1]]
     out = np.where((low <= moves) & (moves <= high), moves, np.clip(-moves, low, high))
-    return out, np.where((low <= -out) & (-out <= high), -out, out / 2)
+    return out, out * np.where((low <= -out) & (-out <= high), *BACKS)

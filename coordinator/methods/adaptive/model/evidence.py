@@ -11,6 +11,8 @@ from protocol import Floats, Ints, QueryBatch
 
 CENTER, ANCHOR = 0, 1
 """A batch's first points: the proposal, and the accepted point that it is compared with."""
+BACKS = -1, 1 / 2
+"""Where a probe's partner lies along it: opposite, or halfway if a bound is in the way."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,10 +114,11 @@ def _contrasts(places: Floats, seeded: bool) -> Floats:
         return np.vstack([np.full(size, 1 / size), linalg.helmert(size)])
     weights = np.eye(size)
     weights[1:, 0] = -1
-    # Opposite probes become a slope, and a bend in which the noise of the seed's slopes cancels.
-    opposite = abs(places[:, 1:-1] + places[:, 2:]) < 1e-3 * abs(places[:, 2:])
-    for j in np.flatnonzero(2 * opposite.sum(axis=0) > len(places)) + 1:
-        weights[j : j + 2] = linalg.hadamard(2) @ weights[j : j + 2] / np.sqrt(2)
+    # Two probes in line become a slope, and a bend in which the seed's noisy slope cancels.
+    for t in BACKS:
+        in_line = abs(t * places[:, 1:-1] - places[:, 2:]) < 1e-3 * abs(places[:, 2:])
+        for j in np.flatnonzero(2 * in_line.sum(axis=0) > len(places)) + 1:
+            weights[j : j + 2] = [[1, t], [t, -1]] @ weights[j : j + 2] / np.hypot(1, t)
     return weights
 
 
