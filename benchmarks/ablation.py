@@ -3,7 +3,7 @@
 Each problem runs at its own budget and at 25 (d + 1) calls.
 """
 
-import importlib
+import contextlib
 import itertools
 import sys
 import warnings
@@ -23,14 +23,14 @@ MAKERS = {name: PROBLEMS[name] for name in NAMES} | {"failing edge": failing_edg
 CASES = list(itertools.product(MAKERS, ("few", "many")))
 WITHOUT = {
     "nothing": ("schedule", {}),
-    "mixed terms": ("model", {"TERMS_PER_CALL": 0}),
-    "heavy-tailed misfit": ("regression", {"PRIOR_SAMPLES": 1e9}),
+    "mixed terms": ("model.fit", {"TERMS_PER_CALL": 0}),
+    "heavy-tailed misfit": ("model.regression", {"PRIOR_SAMPLES": 1e9}),
     "judging each step": ("acceptance", {"SIGNIFICANT": 1e9}),
     "the stabilizer": ("inner_loop", {"STABILIZER": 0}),
     "easing limits beyond reach": ("inner_loop", {"RESTORATION": 1}),
     "reshaping the region": ("trust", {"RESHAPE": 0}),
-    "holding its size in noise": ("trust", {"HOLD": 0}),
-    "slowing before a bound": ("trust", {"TOWARD_BOUND": 1, "BESIDE_BOUND": 1e9}),
+    "holding its size in noise": ("resizing", {"HOLD": 0}),
+    "slowing before a bound": ("trust probes", {"TOWARD_BOUND": 1, "BESIDE_BOUND": 1e9}),
 }
 FLOOR = 1e-6
 """Errors below this count as equal."""
@@ -38,11 +38,15 @@ FLOOR = 1e-6
 
 def log_error(idea, case, seed):
     warnings.simplefilter("ignore")
-    (module, changes), problem = WITHOUT[idea], MAKERS[case[0]]()
+    (modules, changes), problem = WITHOUT[idea], MAKERS[case[0]]()
     if case[1] == "few":
         problem = replace(problem, budget=25 * (len(problem.start) + 1))
-    module = importlib.import_module(f"coordinator.methods.adaptive.{module}")
-    with mock.patch.object(module, "settings", SimpleNamespace(**{**vars(settings), **changes})):
+    changed = SimpleNamespace(**vars(settings) | changes)
+    with contextlib.ExitStack() as stack:
+        for name in modules.split():
+            stack.enter_context(
+                mock.patch(f"coordinator.methods.adaptive.{name}.settings", changed)
+            )
         return np.log(max(ours(problem, seed)[0], FLOOR))
 
 

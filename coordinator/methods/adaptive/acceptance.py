@@ -58,9 +58,8 @@ class Ledger:
         at_stake = (levels + np.maximum(change, forecast) + miss)[1:] > 0
         weights = np.append(1, self.penalties * at_stake)
         size = weights @ abs(forecast)
-        error = ratio(
-            weights @ (miss - noise).clip(0), size + settings.SIGNIFICANT * weights @ noise
-        )
+        excess = weights @ (miss - noise).clip(0)
+        error = ratio(excess, size + settings.SIGNIFICANT * weights @ noise)
         exact = weights @ np.maximum(miss, np.sqrt(variance)) < settings.SMALL * size
 
         works = seen[:, 0].count() or not change[-1] > 0

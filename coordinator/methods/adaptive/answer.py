@@ -36,9 +36,8 @@ class Answer:
         if likely and ledger.best is ledger.point:
             self._passes = ledger.point
         if not model.live[1:].any():
-            return (
-                proposal if tried or all(each.accepted for each in ledger.recent) else ledger.point
-            )
+            steady = all(each.accepted for each in ledger.recent)
+            return proposal if tried or steady else ledger.point
         doubt = model.level_errors + np.sqrt(plan.z**2 @ model.slope_errors**2)
         known = plan.used < settings.PROBE and all(doubt[model.live] < settings.SMALL)
         if known and not model.live[-1]:

@@ -14,8 +14,6 @@ from coordinator.methods.arrays import dense, ratio
 from coordinator.methods.ranges import Ranges
 from protocol import Floats, QueryBatch
 
-HIDDEN = 1.5
-"""The standard errors of bias that a fit could fail to show."""
 ON_EDGE = 1e-4
 """A variable this near its bound, in units of the trust region, is held by it."""
 
@@ -37,14 +35,12 @@ class Landscape:
         # Probes read a chord. Its bias is taken to be that of 1 / x, as far as noise could hide it.
         square = np.mean((self.frame.local(known.rounds[-1].offsets) ** 2).sum(axis=1))
         chords = ratio(square * (model.bends**2).sum(axis=0), 4 * linalg.norm(model.slopes, axis=0))
-        biases = np.minimum(chords, HIDDEN * model.slope_errors)
+        biases = np.minimum(chords, settings.HIDDEN * model.slope_errors)
         self._biases = np.sqrt(self._squares @ biases**2)
         self._errors = np.sqrt(self._squares @ doubts + self._biases**2)
         gain = model.gain_at(z)[:-1] / units
-        self.slopes, self.margins = (
-            self._slopes[:, :-1] * gain,
-            settings.SIGNIFICANT * self._errors[:, :-1] * gain,
-        )
+        self.slopes = self._slopes[:, :-1] * gain
+        self.margins = settings.SIGNIFICANT * self._errors[:, :-1] * gain
         self._worth = model.prices_in_units(np.ones(len(model.levels)))[:-1] * units
 
     @classmethod
@@ -86,9 +82,8 @@ class Landscape:
         model, z = self._model, self.frame.local((points - self._center)[:, self.free])
         bends = (z**2 - self._z**2) ** 2 @ model.bend_errors**2 / 4
         wiggles = np.outer(((z - self._z) ** 2).sum(axis=1) ** 3, model.wiggle)
-        margins = settings.SIGNIFICANT * np.sqrt(
-            (z - self._z) ** 2 @ model.slope_errors**2 + bends + wiggles
-        )
+        tilts = (z - self._z) ** 2 @ model.slope_errors**2
+        margins = settings.SIGNIFICANT * np.sqrt(tilts + bends + wiggles)
         found = model.in_units(model.at(z) + np.multiply.outer([0, -1, 1], margins))
         return (found - model.in_units(model.values(self._z)))[..., :-1] / self._units
 
@@ -106,11 +101,8 @@ class Landscape:
         return np.concatenate([[1], ratio(multipliers, self._worth[1:]), [0]])
 
     def _curvature(self, prices: Floats) -> Floats:
-        bends, inverse = (
-            linalg.block_diag(*self._model.curvature(self._z, prices)),
-            self.frame.inverse,
-        )
-        return inverse.T @ bends @ inverse
+        bends = linalg.block_diag(*self._model.curvature(self._z, prices))
+        return self.frame.inverse.T @ bends @ self.frame.inverse
 
     def price_intervals(self, multipliers: Floats) -> Floats:
         """Carry the errors of the slopes and the levels through the conditions for an optimum."""
@@ -138,17 +130,11 @@ class Landscape:
         rows = np.linalg.pinv(system, 1e-8, hermitian=True)[d : d + k, : d + k]
         rows = ratio(rows, lengths[:k, None]) * np.append(np.ones(d), ratio(unit, lengths[:k]))
         middle = prices[active] - rows @ np.append((pull * scale)[loose], levels[active])
-        margin = settings.SIGNIFICANT * np.sqrt(
-            rows**2 @ np.append(doubts, model.level_errors[active]) ** 2
-        )
-        margin += (
-            abs(rows[:, :d]) @ (self._biases @ prices * scale)[loose]
-        )  # It may all lean one way.
-        ends = (
-            np.minimum(middle - margin, prices[active]),
-            np.maximum(middle + margin, prices[active]),
-        )
-        found[active] = np.column_stack(ends)
+        error = np.sqrt(rows**2 @ np.append(doubts, model.level_errors[active]) ** 2)
+        bias = abs(rows[:, :d]) @ (self._biases @ prices * scale)[loose]  # It may all lean one way.
+        margin = settings.SIGNIFICANT * error + bias
+        found[active, 0] = np.minimum(middle - margin, prices[active])
+        found[active, 1] = np.maximum(middle + margin, prices[active])
         return found[1:-1] * self._worth[1:, None]
 
     def _walls(self, pull: Floats) -> Floats:

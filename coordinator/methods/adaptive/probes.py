@@ -20,10 +20,8 @@ def draw_round(
     free, rng, along_axes = task.region.free, task.rng, emphasis.turn % 2 == 0
     d, blocks, calls = len(free), blocks_of(len(free)), calls - emphasis.repeat
     hub = [CENTER] if anchor is None else [CENTER, ANCHOR]
-    hubs, points = (
-        len(hub) * len(blocks),
-        [np.array([center, center if anchor is None else anchor])],
-    )
+    points = [np.array([center, center if anchor is None else anchor])]
+    hubs = len(hub) * len(blocks)
     least = hubs + (2 * d if anchor is None else (d + 1) // 2)
     starred = min(calls, max(least, round(calls * (1 - emphasis.level_share))))
     # If the calls do not reach all directions, they take turns. Those on a plateau go first.

@@ -93,9 +93,8 @@ class Search:
         """The first accepted point is the start, or the best probe if the start always failed."""
         point, at_start = self._proposal, values[batch.center_of == CENTER]
         if np.isnan(at_start[:, 0]).all():
-            point = self._admitted(
-                batch.centers[batch.center_of[np.nanargmin(values[:, 0])]], point
-            )
+            cheapest = batch.centers[batch.center_of[np.nanargmin(values[:, 0])]]
+            point = self._admitted(cheapest, point)
         else:
             self.known.add_proven(np.isnan(at_start[:, 0]))
         self.ledger = Ledger(point, values.shape[1] + 1)
@@ -131,11 +130,10 @@ class Search:
 
     def iterate(self, calls: int) -> Iterate:
         if not self.plan:
-            return Iterate(
-                self._proposal, np.zeros_like(self.known.ranges.low[1:]), calls, calls, 0
-            )
-        step, prices = self.plan.step, (np.append(1, self._answer.prices) * self.goals.units)[1:]
-        x = self._answer.point
+            prices = np.zeros_like(self.known.ranges.low[1:])
+            return Iterate(self._proposal, prices, calls, calls, 0)
+        x, step = self._answer.point, self.plan.step
+        prices = (np.append(1, self._answer.prices) * self.goals.units)[1:]
         return Iterate(x, prices, calls, calls, step.iterations, step.linear_multipliers)
 
     def recall(self, batch: QueryBatch, calls: Ints, values: Floats) -> None:

@@ -94,7 +94,7 @@ TRIES = 25
 MOST_SEARCHES = 16
 """Each costs a fit of its own in every round."""
 
-# Grids, tails and races
+# Grids, tails, races and sensitivity
 STRIDES = 2
 """The steps of a grid that a move may always span. One alone could not trade two for one."""
 KNOTS = 3
@@ -111,3 +111,5 @@ RACE = 0.4, 0.85
 """The shares of the rounds at which searches begin to drop out, and at which one is left."""
 HEATS = 4
 """The rounds that each search needs before it can be judged."""
+HIDDEN = 1.5
+"""The standard errors of bias in a slope that a fit could fail to show."""

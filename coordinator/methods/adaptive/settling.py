@@ -25,9 +25,7 @@ def exhausted(plan: Plan, x: Floats, first: Floats) -> bool:
     prices, still = plan.prices, np.all(abs(plan.step.move) <= settings.PRECISION * size)
     blur = np.sqrt((model.noise[WHITE] + model.noise[SLOPE]) * (model.variance > 0) @ prices**2)
     known = model.doubts(prices) <= settings.SMALL * (abs(model.bends) + abs(model.slopes)) @ prices
-    sharp = (known | plan.coarse).all() and np.all(
-        blur <= np.abs(model.bends @ prices) / settings.WIDE_BOX
-    )
+    sharp = all(known | plan.coarse) and all(blur <= abs(model.bends @ prices) / settings.WIDE_BOX)
     # On a grid a limit that does not bind may yet bar a better neighbour by chance.
     barring = np.any(plan.coarse) and ((model.variance > 0) | model.live)[1:].any()
     return bool(still and sharp and not (barring or losses(plan)[0]))

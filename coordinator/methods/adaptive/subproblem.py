@@ -1,6 +1,7 @@
 """Solve one quadratic program of the inner loop, with the region held exactly."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -72,12 +73,10 @@ def solve_subproblem(problem: Subproblem, region: Region) -> Step:
     hessian = np.pad(problem.metric * scale * scale[:, None] / problem.unit, (0, k))
     cost = np.append(problem.gradient * scale / problem.unit, problem.costs[live])
     most = reach.size * scale * np.sqrt(d if turned else 1)
-    box = (
-        np.append((np.clip(-most, reach.low, reach.high) - problem.moved) / scale, slacks),
-        np.append((np.clip(most, reach.low, reach.high) - problem.moved) / scale, slacks + np.inf),
-    )
+    down, up = (np.clip([-most, most], reach.low, reach.high) - problem.moved) / scale
+    box = np.append(down, slacks), np.append(up, slacks + np.inf)
     program = _Program(hessian, cost, rows, (low, high), box)
-    found = program.solve()
+    found = solve_qp(*program)
     if region.domain and not isinstance(region.domain, Simplex):
         found = _within_domain(program, found, point, scale, region)
 
@@ -91,16 +90,12 @@ def solve_subproblem(problem: Subproblem, region: Region) -> Step:
     return Step(z * scale, multipliers, linear, found.iterations)
 
 
-@dataclass(frozen=True)
-class _Program:
+class _Program(NamedTuple):
     hessian: Floats
     cost: Floats
     rows: Floats
     row_range: tuple[Floats, Floats]
     box: tuple[Floats, Floats]
-
-    def solve(self) -> Solution:
-        return solve_qp(self.hessian, self.cost, self.rows, self.row_range, self.box)
 
 
 def _known_rows(region: Region, point: Floats) -> tuple[Floats, Floats, Floats]:
@@ -112,11 +107,8 @@ def _known_rows(region: Region, point: Floats) -> tuple[Floats, Floats, Floats]:
         rows = np.vstack([rows, np.ones(len(point))])
         low, high = np.append(low, region.domain.total), np.append(high, region.domain.total)
     # The point was projected to meet them, so standing still must count as allowed.
-    return (
-        rows,
-        np.minimum(low - rows @ point, 0) * (low < high),
-        np.maximum(high - rows @ point, 0) * (low < high),
-    )
+    at, ranged = rows @ point, low < high
+    return rows, np.minimum(low - at, 0) * ranged, np.maximum(high - at, 0) * ranged
 
 
 def _within_domain(
@@ -137,9 +129,8 @@ def _within_domain(
     inside, dual, iterations = np.zeros(d), np.zeros(d), found.iterations
     for _ in range(settings.DOMAIN_STEPS):
         pull = weight * shape * np.pad(inside - dual, (0, len(shape) - d))
-        found = replace(
-            program, hessian=program.hessian + np.diag(weight * shape), cost=program.cost - pull
-        ).solve()
+        hessian = program.hessian + np.diag(weight * shape)
+        found = solve_qp(*program._replace(hessian=hessian, cost=program.cost - pull))
         iterations += found.iterations
         z = found.x[:d]
         before, inside = inside, project(z + dual)

@@ -42,9 +42,8 @@ class Trust:
         """The least scale of each variable, and its step if its grid has more than two values."""
         lattice, free = self._region.lattice, self._region.free
         self.spacing = spacing = lattice.spacing(point)[free] if lattice else np.zeros(len(free))
-        return np.minimum(settings.STRIDES * spacing, self._width), spacing * (
-            self._width > spacing
-        )
+        floor = np.minimum(settings.STRIDES * spacing, self._width)
+        return floor, spacing * (self._width > spacing)
 
     def adopt(self, probes: Floats) -> None:
         """Go on from a round whose probes were this long. The optimum may since have moved."""

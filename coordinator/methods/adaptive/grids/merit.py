@@ -29,11 +29,8 @@ class GridMerit:
         self._mend, self._spend = (
             np.maximum(a * slopes, -b * slopes).sum(axis=0) for a, b in ((down, up), (up, down))
         )
-        self._margins = (
-            settings.LUCK
-            * (model.level_errors * (model.variance > 0) * ~model.binary)[1:]
-            * (self._mend == 0)
-        )
+        errors = model.level_errors * (model.noisy & ~model.binary)
+        self._margins = settings.LUCK * errors[1:] * (self._mend == 0)
         self._firm = settings.WIDE_BOX * relaxed.fair
         self._firm[np.array(known, int) - 1] = 0  # The rules themselves decide on those.
         if rules := region.rules:
@@ -46,8 +43,6 @@ class GridMerit:
         traded = values[:, 1:].clip(0 if settled else -self._spend, self._mend)
         beyond = (values[:, 1:] + self._margins - self._mend).clip(0)
         found = values[:, 0] + traded @ self._relaxed.prices[1:] + beyond @ self._firm
-        return (
-            np.where((rules.misses(points) > self._room).any(axis=1), np.inf, found)
-            if rules
-            else found
-        )
+        if rules:
+            found[(rules.misses(points) > self._room).any(axis=1)] = np.inf
+        return found

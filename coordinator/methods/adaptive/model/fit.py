@@ -13,7 +13,7 @@ from coordinator.methods.adaptive.model.knowledge import Knowledge
 from coordinator.methods.adaptive.model.odds import OddsRegression
 from coordinator.methods.adaptive.model.polynomial import Polynomial
 from coordinator.methods.adaptive.model.regression import Regression
-from coordinator.methods.adaptive.model.rows import MISFIT, NOISE_DEGREES, Points, Rows
+from coordinator.methods.adaptive.model.rows import MISFIT, POWERS, Points, Rows
 from coordinator.methods.arrays import ratio
 from protocol import Floats
 
@@ -49,7 +49,7 @@ class Fit(Polynomial):
         self.most_variance = np.append(points.most_variance, 0)
         self.level_errors, self.wiggle, self.borne = np.zeros((3, n))
         self.slope_errors, self.bend_errors = np.zeros((2, d, n))
-        self.noise = np.zeros((len(NOISE_DEGREES), n))
+        self.noise = np.zeros((len(POWERS), n))
 
         # With few terms, the time goes on the rows, which grow with the variables.
         size = max(len(self.terms[0].kind), settings.MOST_FITS * self.terms[0].d)
@@ -76,9 +76,8 @@ class Fit(Polynomial):
         apt = (before.binary == self.binary) & (self.binary | (steepest >= settings.FAINT * leap))
         zoom = self.frame.size / before.frame.size
         for terms, new, old in zip(self.terms, self._learned, before._learned, strict=True):
-            new[:, apt] = old[:, apt] * zoom ** (
-                2 * np.append(terms.degrees, NOISE_DEGREES)[:, None]
-            )
+            degrees = np.append(terms.degrees, POWERS)[:, None]
+            new[:, apt] = old[:, apt] * zoom ** (2 * degrees)
 
     def _by_urgency(self, prices: Floats | float) -> np.ndarray:
         """The objective, then the outputs that bind, then those nearest their limits."""
@@ -119,9 +118,8 @@ class Fit(Polynomial):
                 trials = (tally.counts if j + 1 < len(self.live) else points.calls)[own].clip(1e-9)
                 part = Tally(trials, shares[own, j, None], np.zeros((len(own), 1)))
                 data = rows.data(self.terms[b], own, features, part)
-                self._take(
-                    OddsRegression(data, self._learned[b][:, [j]]), 2 * settings.SWEEPS, b, [j]
-                )
+                fit = OddsRegression(data, self._learned[b][:, [j]])
+                self._take(fit, 2 * settings.SWEEPS, b, [j])
 
     def _take(self, fit: Regression, sweeps: int, b: int, family: list[int]) -> None:
         terms, block, blocks = self.terms[b], self.blocks[b], len(self.blocks)

@@ -5,14 +5,7 @@ from scipy.linalg import blas, lapack
 
 from coordinator.methods.adaptive import settings
 from coordinator.methods.adaptive.model.bent import Bent
-from coordinator.methods.adaptive.model.rows import (
-    BLOW_UP,
-    MISFIT,
-    NOISE_DEGREES,
-    SLOPE,
-    WHITE,
-    Data,
-)
+from coordinator.methods.adaptive.model.rows import BLOW_UP, MISFIT, POWERS, SLOPE, WHITE, Data
 from coordinator.methods.adaptive.settings import DECAY, FAINT, SMALL
 from coordinator.methods.arrays import ratio
 from protocol import Floats
@@ -38,7 +31,7 @@ class Regression:
             level = (most / self.size**2).mean()
             slope = min(level / terms.d, FAINT)
             start = [slope * FAINT**2 if seeded else level, level, slope, slope * FAINT]
-            self.noise = np.append(start, DECAY ** NOISE_DEGREES[MISFIT:]) + 1e-30
+            self.noise = np.append(start, DECAY ** POWERS[MISFIT:]) + 1e-30
         else:
             self.size, shared = np.sqrt(learned[1]), (learned / learned[1]).mean(axis=1)
             self.prior, self.noise = np.split(shared, [len(terms.sizes)])
@@ -87,7 +80,7 @@ class Regression:
     def _shapes(self, y: Floats, known: bool) -> tuple[Floats, Floats]:
         """How much of each kind of noise a row's mean has, and how much one repeat of it has."""
         data, near = self._data, self._near
-        single = data.shapes * (np.arange(len(NOISE_DEGREES)) < MISFIT)
+        single = data.shapes * (np.arange(len(POWERS)) < MISFIT)
         if isinstance(data.terms, Bent) and not known:
             # Steps of a grid differ widely in effect, and their noise grows with it.
             squares = ((y - self._residuals) ** 2).mean(axis=1)

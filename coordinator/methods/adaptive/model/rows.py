@@ -17,7 +17,8 @@ from protocol import Floats, Ints
 WHITE, LEVEL, SLOPE, BEND, MISFIT, BLOW_UP = range(6)
 """A row's noise: new at each call; in a seed's level, slopes or bends; or from missing terms, which
 grow gently with distance, or as steeply as an exponential does."""
-NOISE_DEGREES = np.array([0, 0, 1, 2, 3, 6])
+POWERS = np.array([0, 0, 1, 2, 3, 6])
+"""Of the distance, with which each kind grows."""
 
 
 @dataclass(frozen=True)
@@ -75,7 +76,7 @@ class Rows:
             contrast = q**2 * slope / far + (q * (q - 1) / 4) ** 2 * bend / far**2
             return far**q * np.where(self.level, 1, contrast)
 
-        growing = map(term, NOISE_DEGREES[SLOPE:])
+        growing = map(term, POWERS[SLOPE:])
         self.shapes = np.column_stack([(weights**2).sum(axis=1), self.level, *growing])
         self._blocks = blocks = blocks_of(points.origins.shape[1])
         member = np.repeat(np.eye(len(blocks)), [b.stop - b.start for b in blocks], axis=0)
