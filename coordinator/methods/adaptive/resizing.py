@@ -18,6 +18,11 @@ class Resizer:
     lost = False
     """Whether a constraint is broken and shows no way back. Only wider probes can find one."""
 
+    @property
+    def caution(self) -> float:
+        """Grows while forecasts miss. The curvature is then off, and too little overshoots."""
+        return settings.CAUTION * (self._least_radius - settings.PROBE)
+
     def notice(self, batch: QueryBatch, values: Floats, ranges: Ranges) -> None:
         """See how far the constraints swung across the probes."""
         hubs, probes, failed = hubs_of(batch), batch.center_of > ANCHOR, np.isnan(values[:, 0])

@@ -30,6 +30,8 @@ FAILURE_LIMIT = 0.1
 # The step
 STABILIZER = 3.0
 """A slope as large as its error moves 1 / this. The same error acts for several rounds."""
+CAUTION = 3.0
+"""Where forecasts keep missing, as at a cusp, this raises the curvature by about two errors."""
 RESTORATION = 0.6
 """A step toward limits beyond reach takes this share of the gain, and spares the objective."""
 PRICE_LIMIT = 100.0

@@ -21,6 +21,8 @@ class Reach:
     size: float
     low: Floats
     high: Floats
+    caution: float
+    """The standard errors by which a step takes the curvature to be higher."""
 
     def holding(self, held: np.ndarray, move: Floats) -> "Reach":
         """With some variables bound to this move."""

@@ -80,7 +80,7 @@ class Trust:
         down, up = np.where(gaps <= self.first / settings.WIDE_BOX + self.spacing, 1, toward) * gaps
         # Nothing checks the last step, so it stays near the probes.
         size = min(1, settings.ZOOM * self.resizer.radius) if last else 1
-        return Reach(self._for_steps, size, -down, up)
+        return Reach(self._for_steps, size, -down, up, self.resizer.caution)
 
 
 def _stiffness(model: Model, prices: Floats) -> tuple[Floats, Floats | None]:
