@@ -26,6 +26,19 @@ def test_a_curved_valley_is_followed_on_few_calls():
     np.testing.assert_allclose(result.x, 1, atol=0.02)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_an_untried_last_step_does_not_leap_out_of_the_valley(seed):
+    def height(x):
+        return (100 * (x[1:] - x[:-1] ** 2) ** 2 + (1 - x[:-1]) ** 2).sum()
+
+    def valley(x, seed):
+        return height(x) * (1 + 0.1 * normal(seed))
+
+    states, where = [], {"x0": [0] * 4, "bounds": [(-2, 2)], "budget": 125, "seed": seed}
+    solve(valley, **where, callback=lambda state: states.append(height(state.x)))
+    assert max(states[10:]) < 3  # Its height at the start. Any round might have been the last.
+
+
 @pytest.mark.parametrize("budget", [75, 1000])
 def test_an_output_that_grows_exponentially(budget):
     def simulate(x, seed):

@@ -26,7 +26,7 @@ class Answer:
             self.prices *= ~model.binary[1:-1]  # It fell back to where they pass with room.
 
     def _choose(self, proposal: Floats, tried: bool, ledger: Ledger, plan: Plan) -> Floats:
-        """The untried proposal, if the last were good. Beside a cliff, the last likely to pass."""
+        """The untried proposal, if it is safe. Beside a cliff, the last point likely to pass."""
         model = plan.model
         # Until a test first failed it seemed constant, and so vouched for every point.
         if model.binary[1:-1].sum() > self._indicators:
@@ -36,13 +36,19 @@ class Answer:
         if likely and ledger.best is ledger.point:
             self._passes = ledger.point
         if not model.live[1:].any():
-            steady = all(each.accepted for each in ledger.recent)
-            return proposal if tried or steady else ledger.point
+            return proposal if tried or _is_borne_out(plan, ledger) else ledger.point
         doubt = model.level_errors + np.sqrt(plan.z**2 @ model.slope_errors**2)
         known = plan.used < settings.PROBE and all(doubt[model.live] < settings.SMALL)
         if known and not model.live[-1]:
             return proposal  # Chances that are known so well form a slope, and no cliff.
         return ledger.point if likely or self._passes is None else self._passes
+
+
+def _is_borne_out(plan: Plan, ledger: Ledger) -> bool:
+    """The recent steps were good, and this one promises no more than they all changed."""
+    _, changes, _, accepted = zip(*ledger.recent, strict=True)
+    modest = len(changes) == 1 or abs(plan.forecast[0]) <= np.abs(changes)[:, 0].sum()
+    return all(accepted) and modest
 
 
 def _reported(plan: Plan, before: Floats) -> Floats:
