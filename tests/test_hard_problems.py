@@ -87,6 +87,15 @@ def test_a_test_that_first_fails_late_does_not_vouch_for_the_way_there(seed):
     assert x >= 2.5 and special.ndtr(x - 5) < 0.15
 
 
+def test_a_run_that_falls_back_to_its_start_says_so():
+    def simulate(x, seed):
+        return ((x - [3, 1, 2]) ** 2).sum() + 0.1 * normal(seed), float(abs(x[0] - x[1]) > 0.05)
+
+    result = solve(simulate, x0=[1, 1, 1], bounds=[(0, 5)], budget=300)
+    assert result.x.tolist() != [1, 1, 1] or "went back to a point" in result.message
+    assert abs(result.x[0] - result.x[1]) <= 0.05 and result.feasible != "no"
+
+
 def test_a_test_that_always_fails_near_the_start_is_sought_by_wider_probes():
     def simulate(x, seed):
         return (x[0] - 7) ** 2 + (x[1] - 3) ** 2, (x[0] + normal(seed) > 3) - 0.1

@@ -44,3 +44,9 @@ def test_a_rare_event_that_never_came_up_is_not_ruled_out():
         ).feasible
         == "undecided"
     )
+
+
+def test_calls_that_all_pass_never_prove_a_limit_of_never_broken():
+    for calls in range(10, 120):
+        found = validated(np.zeros((calls, 2)), earlier=[[0.0, 0.0], [0.0, 1.0]])
+        assert found.intervals[1, 0] == 0 and found.feasible == "undecided"

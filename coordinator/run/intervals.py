@@ -67,7 +67,8 @@ def wilson(sample: Floats, low: float, high: float, risk: float) -> Floats:
     n, share, z = len(sample), np.mean(sample == high), special.ndtri(1 - risk / 2)
     half = z * np.sqrt(share * (1 - share) / n + z**2 / (4 * n**2))
     shares = (share + z**2 / (2 * n) + np.array([-half, half])) / (1 + z**2 / n)
-    return low + (high - low) * shares
+    # If one value alone came up, rounding must not put that end beyond it.
+    return np.interp(np.where(share == np.arange(2), share, shares), [0, 1], [low, high])
 
 
 def _spread(sample: Floats, power: float) -> Estimate:

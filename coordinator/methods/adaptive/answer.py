@@ -22,8 +22,9 @@ class Answer:
         self.point, model = self._choose(proposal, tried, ledger, plan), plan.model
         self._weights = _reported(plan, self._weights if len(self._weights) else plan.prices)
         self.prices = model.prices_in_units(self._weights)[1:-1]
-        if self.point is not proposal and self.point is not ledger.point:
-            self.prices *= ~model.binary[1:-1]  # It fell back to where they pass with room.
+        self.fell_back = self.point is not proposal and self.point is not ledger.point
+        if self.fell_back:
+            self.prices *= ~model.binary[1:-1]  # There they pass with room.
 
     def _choose(self, proposal: Floats, tried: bool, ledger: Ledger, plan: Plan) -> Floats:
         """The untried proposal, if it is safe. Beside a cliff, the last point likely to pass."""

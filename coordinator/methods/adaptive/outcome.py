@@ -29,6 +29,8 @@ def _advice(search: Search) -> str | None:
         return f"at times no output changed when {named} moved, so {why}"
     if search.plan.model.flat:
         return "a broken constraint never changed, so start where it sometimes holds"
+    if search.answer.fell_back:
+        return "it went back to a point that is likely to pass a 0/1 limit, so give it more budget"
     if search.idle_rounds > 1:
         return None
     return settling.advice(search.ledger, search.plan, free, trust.first)

@@ -24,7 +24,7 @@ from protocol import Floats, Ints, QueryBatch
 
 
 class Search:
-    """It has a `plan` and a `ledger` once some call has succeeded."""
+    """It has a `plan`, a `ledger` and an `answer` once some call has succeeded."""
 
     plan: Plan | None = None
     ledger: Ledger
@@ -62,7 +62,7 @@ class Search:
             self._emphasis = replace(self._emphasis, level_share=1.0, scatter=False)
         if self.plan:
             tried = bool(self._grid and self._grid.is_pure)  # Its last proposal is a tried point.
-            self._answer.update(self._proposal, tried, self.ledger, self.plan)
+            self.answer.update(self._proposal, tried, self.ledger, self.plan)
 
     def _judge(self, batch: QueryBatch, columns: Floats) -> Verdict | None:
         known, trust, failed = self.known, self.trust, np.isnan(columns[:, 0])
@@ -72,7 +72,7 @@ class Search:
         self.goals.add(batch, np.arange(batch.size), columns)
         values, new_units = self.goals.restate(columns, point, trust.frame)
         if self.plan and new_units:
-            self.ledger, self._answer = Ledger(point, values.shape[1] + 1), Answer(None)
+            self.ledger, self.answer = Ledger(point, values.shape[1] + 1), Answer(None)
             self.plan = None
             return None
         sampled = np.delete(columns, self.goals.aims.known, axis=1)
@@ -98,7 +98,7 @@ class Search:
         else:
             self.known.add_proven(np.isnan(at_start[:, 0]))
         self.ledger = Ledger(point, values.shape[1] + 1)
-        self._answer = Answer(None if (at_start[:, 1:] > 0).any() else point)
+        self.answer = Answer(None if (at_start[:, 1:] > 0).any() else point)
         return point
 
     def _step(self, verdict: Verdict | None, allowance: Allowance, last: bool) -> Plan:
@@ -132,8 +132,8 @@ class Search:
         if not self.plan:
             prices = np.zeros_like(self.known.ranges.low[1:])
             return Iterate(self._proposal, prices, calls, calls, 0)
-        x, step = self._answer.point, self.plan.step
-        prices = (np.append(1, self._answer.prices) * self.goals.units)[1:]
+        x, step = self.answer.point, self.plan.step
+        prices = (np.append(1, self.answer.prices) * self.goals.units)[1:]
         return Iterate(x, prices, calls, calls, step.iterations, step.linear_multipliers)
 
     def recall(self, batch: QueryBatch, calls: Ints, values: Floats) -> None:
