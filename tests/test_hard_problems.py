@@ -178,6 +178,18 @@ def test_nor_does_where_a_variable_lies(unit, shift):
     np.testing.assert_allclose((result.x - shift) / unit, [1.5, 0.5], atol=0.03)
 
 
+@pytest.mark.parametrize(("unit", "budget"), [(1e3, 150), (1e6, 150), (1e6, 2000)])
+def test_a_variable_that_starts_far_below_its_scale(unit, budget):
+    def simulate(x, seed):
+        return (x[0] - 1) ** 2 + (x[1] / unit - 3) ** 2 / 2 + 0.1 * normal(seed) * (1 + x[0])
+
+    for seed in range(2):
+        box = [(-5, 5), (0, 10 * unit)]
+        result = solve(simulate, x0=[-1, 1], bounds=box, budget=budget, seed=seed)
+        found = result.x / [1, unit] == pytest.approx([1, 3], abs=0.2)
+        assert found or (budget == 150 and not result.settled)
+
+
 @pytest.mark.parametrize("rounds", [8, None])
 def test_a_corner_is_reached(rounds):
     def simulate(x, seed):

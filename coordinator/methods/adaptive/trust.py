@@ -23,11 +23,12 @@ class Trust:
         self._lower, self._upper = np.array(region.extent())[:, region.free].clip(-1e150, 1e150)
         self._width = self._upper - self._lower
         floor, steps = self._grid(point)
-        first = np.where(self._width < wide * size, settings.FIRST_REACH * self._width, size)
+        guessed = self._width >= wide * size
+        first = np.where(guessed, size, settings.FIRST_REACH * self._width)
         turns = len(size) <= settings.BLOCK and not floor.any()
         self.first = np.maximum(first, floor)
         self.frame = Frame(self.first, np.eye(len(size)) if turns else None, steps)
-        self.resizer, self.plateaus = Resizer(), Plateaus(region)
+        self.resizer, self.plateaus = Resizer(), Plateaus(region, guessed)
 
     @property
     def radii(self) -> Floats:
@@ -59,7 +60,8 @@ class Trust:
         shape = (stiffness / _middle(stiffness)) ** (-settings.RESHAPE if verdict else 0)
         frame = self.frame.stretched(factor * shape.clip(1 / zoom, zoom), axes)
         sought = self.plateaus.seek(known.calls, bool(model.binary[0] and model.variance[0]))
-        far = np.min([zoom**2 * self.frame.scale, settings.WIDE_BOX * self.first, self._width], 0)
+        farthest = np.where(self.plateaus.faint, np.inf, settings.WIDE_BOX * self.first)
+        far = np.min([zoom**2 * self.frame.scale, farthest, self._width], axis=0)
 
         def within(most: Floats) -> Frame:
             found = frame.within(np.where(sought, np.inf, most))
