@@ -27,7 +27,7 @@ WITHOUT = {
     "heavy-tailed misfit": ("model.regression", {"PRIOR_SAMPLES": 1e9}),
     "judging each step": ("acceptance", {"SIGNIFICANT": 1e9}),
     "the stabilizer": ("inner_loop", {"STABILIZER": 0}),
-    "easing limits beyond reach": ("inner_loop", {"RESTORATION": 1}),
+    "caution about curvature": ("resizing", {"CAUTION": 0}),
     "reshaping the region": ("trust", {"RESHAPE": 0}),
     "holding its size in noise": ("resizing", {"HOLD": 0}),
     "slowing before a bound": ("trust probes", {"TOWARD_BOUND": 1, "BESIDE_BOUND": 1e9}),
