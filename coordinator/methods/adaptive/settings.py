@@ -1,7 +1,4 @@
-"""The method's tuning numbers. Lengths are in units of the trust region.
-
-Numbers elsewhere come from formulas, or guard against rounding and overflow.
-"""
+"""The method's tuning numbers. Lengths are in units of the trust region."""
 
 # The rounds and their calls
 ROUNDS = 25
