@@ -106,6 +106,15 @@ def test_an_undeclared_mark_is_named(mark):
         minimize(lambda x, seed: bowl(x, seed) if seed % 30 else (mark, 0), **BOWL, workers=0)
 
 
+@pytest.mark.parametrize("unit", [1e90, 1e101])
+def test_huge_outputs_are_no_marks_and_clipping_is_voiced(unit):
+    def simulate(x, seed):
+        return unit * (((x - 2.3) ** 2).sum() + np.random.default_rng(seed).normal(0, 0.1))
+
+    result = minimize(simulate, [0] * 3, [(-5, 5)], budget=100, workers=0)
+    assert "dwarfs" not in result.message and ("clipped" in result.message) == (unit > 1e100)
+
+
 def test_outputs_are_picked_by_position():
     result = at_one_point(lambda x, seed: [np.nan, *range(50)], objective="c", outputs={"c": 50})
     assert result.fun == 49
