@@ -212,6 +212,12 @@ def test_an_ignored_seed_is_reported_and_still_solved():
     np.testing.assert_allclose(result.x, [1.5, 0.5], atol=0.06)
 
 
+def test_noise_that_vanishes_at_the_start_does_not_vouch_for_the_seed():
+    own = np.random.default_rng(0)
+    result = solve(lambda x, seed: ((x - 1) ** 2).sum() + 0.1 * x @ own.normal(size=2), budget=400)
+    assert result.honours_seed is False
+
+
 def test_too_few_rounds_warn():
     with pytest.warns(RunWarning, match="not settled.*more rounds"):
         assert not solve(x0=[-5, -5], rounds=3).settled

@@ -61,6 +61,26 @@ def test_diodes_whose_noisy_currents_blow_up_past_the_limit(budget, most):
     assert max((best - x) @ [1, 2, 3], currents(x).sum() - 1) < most  # It is 1.73 at the start.
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_calls_that_blew_up_do_not_bend_the_model_for_good(seed):
+    def simulate(x, seed):
+        return -x.sum(), np.exp(5 * x).sum() * (1 + 0.05 * normal(seed)) - 3
+
+    x = solve(simulate, x0=[-3, -2, -1], bounds=[(-50, 50)], budget=100, seed=seed).x
+    assert -x.sum() < 0.5 and np.exp(5 * x).sum() < 3.3  # The optimum is 0, from a start of 6.
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_run_that_overshoots_a_thin_band_answers_from_within_it(seed):
+    def simulate(x, seed):
+        means = -x[0] - x[1] + (x[2] - 1) ** 2, abs(x[0] - x[1]) - 0.01, x[0] - 5
+        return means + normal(seed, 3) * [0.05, 0.001, 0]
+
+    gaps, where = [], {"x0": [0] * 3, "bounds": [(-1000, 1000)], "budget": 100, "seed": seed}
+    x = solve(simulate, **where, callback=lambda state: gaps.append(np.ptp(state.x[:2]))).x
+    assert x[0] > 0.5 and max(gaps[6:]) < 0.013  # Any round might have been the last.
+
+
 def test_a_start_a_million_times_too_high_is_left():
     result = solve(lambda x, seed: np.cosh(x[0]) + normal(seed), x0=[14], bounds=[(-30, 30)])
     assert abs(result.x[0]) < 0.1
@@ -186,8 +206,25 @@ def test_a_variable_that_starts_far_below_its_scale(unit, budget):
     for seed in range(2):
         box = [(-5, 5), (0, 10 * unit)]
         result = solve(simulate, x0=[-1, 1], bounds=box, budget=budget, seed=seed)
-        found = result.x / [1, unit] == pytest.approx([1, 3], abs=0.2)
-        assert found or (budget == 150 and not result.settled)
+        assert result.x / [1, unit] == pytest.approx([1, 3], abs=0.2)
+
+
+def test_nor_does_noise_that_ignores_the_seed_hide_that_scale():
+    own = np.random.default_rng(0)
+
+    def simulate(x, seed):
+        return (x[0] - 1) ** 2 + (x[1] / 1e6 - 3) ** 2 / 2 + 0.1 * own.normal()
+
+    result = solve(simulate, x0=[-1, 1], bounds=[(-5, 5), (0, 1e7)], budget=1000)
+    assert result.x / [1, 1e6] == pytest.approx([1, 3], abs=0.2)
+
+
+def test_a_weak_variable_whose_effect_levels_off_is_not_widened_for_ever():
+    def simulate(x, seed):
+        return 30 * (x[0] - 2) ** 2 + (np.exp(-x[1]) - 0.1) ** 2 + 0.1 * normal(seed)
+
+    result = solve(simulate, x0=[1, 1], bounds=[(0, 1e10)], budget=300)
+    assert result.x == pytest.approx([2, np.log(10)], abs=0.1)
 
 
 @pytest.mark.parametrize("rounds", [8, None])

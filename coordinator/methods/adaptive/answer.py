@@ -2,9 +2,11 @@
 
 import numpy as np
 
+from coordinator.geometry import Region
 from coordinator.methods.adaptive import settings
 from coordinator.methods.adaptive.acceptance import Ledger
 from coordinator.methods.adaptive.inner_loop import Plan
+from coordinator.methods.adaptive.model import Model
 from protocol import Floats
 
 
@@ -12,44 +14,87 @@ class Answer:
     point: Floats
     prices: Floats
     """The constraints', in the outputs' units."""
+    fell_back = False
+    """Whether a 0/1 limit sent it back to an earlier point."""
 
-    def __init__(self, feasible_start: Floats | None) -> None:
+    def __init__(self, region: Region, feasible_start: Floats | None) -> None:
         self._passes = self._start = feasible_start
         """The last point at which every 0/1 constraint was likely to hold."""
+        self._held: tuple[Floats, Floats] | None = None
+        """The last point that met every limit, and its levels."""
+        self._convex = not (region.lattice or region.rules)
         self._indicators, self._weights = 0, np.empty(0)
 
     def update(self, proposal: Floats, tried: bool, ledger: Ledger, plan: Plan) -> None:
-        self.point, model = self._choose(proposal, tried, ledger, plan), plan.model
+        model = plan.model
+        self._remember(ledger, model)
+        self.fell_back = False
+        if model.live[1:].any():
+            self.point = self._beside_cliff(proposal, ledger, plan)
+        elif tried or self._is_borne_out(plan, ledger):
+            self.point = proposal
+        else:
+            self.point = self._retreat(ledger, plan)
         self._weights = _reported(plan, self._weights if len(self._weights) else plan.prices)
         self.prices = model.prices_in_units(self._weights)[1:-1]
-        self.fell_back = self.point is not proposal and self.point is not ledger.point
         if self.fell_back:
             self.prices *= ~model.binary[1:-1]  # There they pass with room.
 
-    def _choose(self, proposal: Floats, tried: bool, ledger: Ledger, plan: Plan) -> Floats:
-        """The untried proposal, if it is safe. Beside a cliff, the last point likely to pass."""
-        model = plan.model
+    def _remember(self, ledger: Ledger, model: Model) -> None:
         # Until a test first failed it seemed constant, and so vouched for every point.
         if model.binary[1:-1].sum() > self._indicators:
             self._indicators, self._passes = model.binary[1:-1].sum(), self._start
-        risks = model.levels + model.level_errors.clip(max=settings.SIGNIFICANT)
-        likely = not (model.binary & (risks > settings.SURE))[1:-1].any()
-        if likely and ledger.best is ledger.point:
+        if _is_likely_to_pass(model) and ledger.best is ledger.point:
             self._passes = ledger.point
-        if not model.live[1:].any():
-            return proposal if tried or _is_borne_out(plan, ledger) else ledger.point
+        if (model.levels[1:] <= 0).all():
+            self._held = ledger.point, model.levels
+
+    def _beside_cliff(self, proposal: Floats, ledger: Ledger, plan: Plan) -> Floats:
+        """The last point that was likely to pass."""
+        model = plan.model
         doubt = model.level_errors + np.sqrt(plan.z**2 @ model.slope_errors**2)
         known = plan.used < settings.PROBE and all(doubt[model.live] < settings.SMALL)
         if known and not model.live[-1]:
             return proposal  # Chances that are known so well form a slope, and no cliff.
-        return ledger.point if likely or self._passes is None else self._passes
+        if _is_likely_to_pass(model) or self._passes is None:
+            return self._retreat(ledger, plan)
+        self.fell_back = self._passes is not ledger.point
+        return self._passes
+
+    def _is_borne_out(self, plan: Plan, ledger: Ledger) -> bool:
+        """The recent steps were good, and this one promises no more than they all changed."""
+        _, changes, _, accepted = zip(*ledger.recent, strict=True)
+        modest = len(changes) == 1 or abs(plan.forecast[0]) <= np.abs(changes)[:, 0].sum()
+        risky = self._held and _overshoots(plan.model, plan.model.change_errors(plan.z))
+        return all(accepted) and modest and not risky
+
+    def _retreat(self, ledger: Ledger, plan: Plan) -> Floats:
+        """The accepted point, drawn back toward the last that met the limits until it meets them.
+
+        That needs no slopes, which have just misled, and is enough for any convex constraint.
+        """
+        model, levels = plan.model, plan.model.levels
+        broken = np.append(False, (model.broken & ~model.binary)[1:])
+        if not (self._held and broken.any()):
+            return ledger.point
+        point, then = self._held
+        between = self._convex and not model.live[1:].any()
+        share = (levels[broken] / (levels - then)[broken]).max() if between else 1
+        worth = settings.PRICE_LIMIT * ledger.penalties @ (levels * broken)[1:]
+        if share * (then - levels)[0] > worth and not _overshoots(model):
+            return ledger.point
+        return point + (1 - share) * (ledger.point - point)
 
 
-def _is_borne_out(plan: Plan, ledger: Ledger) -> bool:
-    """The recent steps were good, and this one promises no more than they all changed."""
-    _, changes, _, accepted = zip(*ledger.recent, strict=True)
-    modest = len(changes) == 1 or abs(plan.forecast[0]) <= np.abs(changes)[:, 0].sum()
-    return all(accepted) and modest
+def _overshoots(model: Model, errors: Floats | float = 0.0) -> bool:
+    """Whether a step with these errors may break a limit by much, beside what it was met by."""
+    levels = model.levels + settings.SIGNIFICANT * (errors - model.level_errors)
+    return bool(((levels > (-settings.SMALL * model.low).clip(0)) & ~model.binary)[1:].any())
+
+
+def _is_likely_to_pass(model: Model) -> bool:
+    risks = model.levels + model.level_errors.clip(max=settings.SIGNIFICANT)
+    return not (model.binary & (risks > settings.SURE))[1:-1].any()
 
 
 def _reported(plan: Plan, before: Floats) -> Floats:

@@ -48,7 +48,7 @@ def descend(model: Model, prices: Floats, region: Region, point: Floats, reach: 
     for count in range(settings.INNER_STEPS if d <= settings.BLOCK else 2):
         # What the model is unsure of holds the move back, like sliding's proximal term.
         pull = settings.STABILIZER / zoom * model.doubts(prices) + 1e-8 * unit
-        pull += reach.caution * np.sqrt(model.bend_errors**2 @ prices**2)
+        pull += reach.caution * model.bend_doubts(prices)
         metric = linalg.block_diag(*map(_convex, model.curvature(z, prices))) + np.diag(pull)
         slopes, levels = model.jacobian(z).T, values[1:] + margins
         gradient, jacobian = (slopes[0] + pull * (z - origin)) @ inverse, slopes[1:] @ inverse

@@ -80,10 +80,7 @@ class Landscape:
     def changes(self, points: Floats) -> Floats:
         """From the answer to each point: the estimate, and its interval's two ends."""
         model, z = self._model, self.frame.local((points - self._center)[:, self.free])
-        bends = (z**2 - self._z**2) ** 2 @ model.bend_errors**2 / 4
-        wiggles = np.outer(((z - self._z) ** 2).sum(axis=1) ** 3, model.wiggle)
-        tilts = (z - self._z) ** 2 @ model.slope_errors**2
-        margins = settings.SIGNIFICANT * np.sqrt(tilts + bends + wiggles)
+        margins = settings.SIGNIFICANT * model.change_errors(z, self._z)
         found = model.in_units(model.at(z) + np.multiply.outer([0, -1, 1], margins))
         return (found - model.in_units(model.values(self._z)))[..., :-1] / self._units
 
@@ -92,7 +89,7 @@ class Landscape:
         prices = self._prices(multipliers)
         step = Trust(self.region, self._x).first / 2
         slopes = (abs(self._slopes) - settings.SIGNIFICANT * self._errors).clip(0) @ prices
-        doubts = self._squares @ np.sqrt(self._model.bend_errors**2 @ prices**2)
+        doubts = self._squares @ self._model.bend_doubts(prices)
         bends = (abs(self._curvature(prices).diagonal()) - settings.SIGNIFICANT * doubts).clip(0)
         return (slopes * step + bends * step**2 / 2) * self._model.gain[0]
 

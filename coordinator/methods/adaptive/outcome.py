@@ -26,7 +26,7 @@ def _advice(search: Search) -> str | None:
     if unseen := list(dict.fromkeys(search.task.names[i] for i in lately_unseen)):
         named = ", ".join(unseen[:MOST_NAMED]) + ", ..." * (len(unseen) > MOST_NAMED)
         why = "the simulator may ignore or round it, or be flat there"
-        return f"at times no output changed when {named} moved, so {why}"
+        return f"at times no output changed when {named} moved, or too little to tell, so {why}"
     if search.plan.model.flat:
         return "a broken constraint never changed, so start where it sometimes holds"
     if search.answer.fell_back:

@@ -25,7 +25,7 @@ def draw_round(
     least = hubs + (2 * d if anchor is None else (d + 1) // 2)
     starred = min(calls, max(least, round(calls * (1 - emphasis.level_share))))
     # If the calls do not reach all directions, they take turns. Those on a plateau go first.
-    queue = (np.arange(d) - emphasis.turn // 2 * (starred - hubs)) % d - d * trust.plateaus.unseen
+    queue = (np.arange(d) - emphasis.turn // 2 * (starred - hubs)) % d - d * trust.plateaus.sought
     chosen = queue.argsort().argsort() < starred - hubs
 
     def add(moves: Floats, block: slice) -> Ints:

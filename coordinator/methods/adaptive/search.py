@@ -72,11 +72,11 @@ class Search:
         self.goals.add(batch, np.arange(batch.size), columns)
         values, new_units = self.goals.restate(columns, point, trust.frame)
         if self.plan and new_units:
-            self.ledger, self.answer = Ledger(point, values.shape[1] + 1), Answer(None)
-            self.plan = None
+            self.ledger, self.plan = Ledger(point, values.shape[1] + 1), None
+            self.answer = Answer(self.task.region, None)
             return None
         sampled = np.delete(columns, self.goals.aims.known, axis=1)
-        trust.plateaus.notice(batch, sampled, trust.radii > trust.first / settings.WIDE_BOX)
+        trust.plateaus.notice(batch, sampled, values, trust.radii > trust.first / settings.WIDE_BOX)
         trust.resizer.notice(batch, values, known.ranges)
         if self.plan:
             outcomes, anchors = np.column_stack([values, failed]), batch.center_of == ANCHOR
@@ -97,15 +97,19 @@ class Search:
             point = self._admitted(cheapest, point)
         else:
             self.known.add_proven(np.isnan(at_start[:, 0]))
+        if (at_start == at_start[0]).all():  # Noise may vanish here, so the repeat proved nothing.
+            self._emphasis = replace(self._emphasis, repeat=False)
         self.ledger = Ledger(point, values.shape[1] + 1)
-        self.answer = Answer(None if (at_start[:, 1:] > 0).any() else point)
+        self.answer = Answer(self.task.region, None if (at_start[:, 1:] > 0).any() else point)
         return point
 
     def _step(self, verdict: Verdict | None, allowance: Allowance, last: bool) -> Plan:
         task, known, trust, point = self.task, self.known, self.trust, self.ledger.point
         x, before, aims = point[self._free], self.plan, self.goals.aims
         prices = before.prices if before else np.eye(1, len(known.ranges.low) + 1)[0]
-        model = Model(known, x, trust.frame, before.model if before else None, prices)
+        # Variances do not carry over to a frame in which one variable has been widened alone.
+        alike = before.model if before and not trust.plateaus.faint.any() else None
+        model = Model(known, x, trust.frame, alike, prices)
         self.goals.blur(model)
         model.aim(allowance.validation if task.safe else None, aims.opposites)
         trust.adapt(point, verdict, model, prices, known)
@@ -120,7 +124,7 @@ class Search:
 
         self._emphasis = self._emphasis.after(plan, known.repeatable)
         self.steered |= plan.prices[-1] > 0
-        idle = exhausted(plan, x, trust.first) and not (trust.plateaus.unseen.any() or model.flat)
+        idle = exhausted(plan, x, trust.first) and not (trust.plateaus.sought.any() or model.flat)
         self.idle_rounds = (self.idle_rounds + 1) * idle
         return plan
 

@@ -21,6 +21,8 @@ PRIOR_SAMPLES = 4
 """How many samples an opinion about a variance is worth. So few let the tails be heavy."""
 NEAR, FAR = 2.0, 10.0
 """Noise is judged from the calls within the first distance. Past the second, none is read."""
+BLOWN_UP = 10.0
+"""A constraint this many times its usual size, outside the region, would only bend the fit."""
 FAILURE_LIMIT = 0.1
 """The chance of failure that marks the edge of a failing region. Less would take many calls."""
 
@@ -57,6 +59,8 @@ RISE = 1.3
 # What counts as known, as small and as settled
 SIGNIFICANT = 2.0
 """The standard errors at which a difference is believed."""
+CLEAR = 4.0
+"""The same for the largest of many differences, of which some reach two by chance."""
 SURE = 0.5
 """Log-odds known to within this place a 0/1 constraint on one side of its limit."""
 SMALL = 0.1

@@ -59,9 +59,9 @@ class Trust:
         stiffness, axes = _stiffness(model, prices)
         shape = (stiffness / _middle(stiffness)) ** (-settings.RESHAPE if verdict else 0)
         frame = self.frame.stretched(factor * shape.clip(1 / zoom, zoom), axes)
-        sought = self.plateaus.seek(known.calls, bool(model.binary[0] and model.variance[0]))
-        farthest = np.where(self.plateaus.faint, np.inf, settings.WIDE_BOX * self.first)
-        far = np.min([zoom**2 * self.frame.scale, farthest, self._width], axis=0)
+        sought = self.plateaus.seek(model, known.calls)
+        far = np.min([zoom**2 * self.frame.scale, settings.WIDE_BOX * self.first, self._width], 0)
+        self.first = np.where(self.plateaus.faint, far, self.first)  # A better guess.
 
         def within(most: Floats) -> Frame:
             found = frame.within(np.where(sought, np.inf, most))
@@ -87,7 +87,7 @@ class Trust:
 
 def _stiffness(model: Model, prices: Floats) -> tuple[Floats, Floats | None]:
     """How fast the Lagrangian may leave its tangent plane along each of its principal axes."""
-    floor = np.sqrt(model.bend_errors**2 @ prices**2) + settings.SMALL * abs(model.slopes) @ prices
+    floor = model.bend_doubts(prices) + settings.SMALL * abs(model.slopes) @ prices
     values, axes = abs(model.bends) @ prices + floor, None
     if model.frame.turn is not None:
         values, axes = np.linalg.eigh(model.curvature(np.zeros(len(floor)), prices)[0])

@@ -64,7 +64,7 @@ class Survey:
         model, inverse = self._model, self._inverse
         weights = np.append(weights, 0) * model.gain
         hessian = linalg.block_diag(*model.curvature(np.zeros(len(inverse)), weights))
-        errors = np.diag(np.sqrt(model.bend_errors**2 @ weights**2))
+        errors = np.diag(model.bend_doubts(weights))
         # A chance bends by as much as the square of its log-odds' slope.
         errors = errors + model.slopes * (weights * model.binary) @ model.slopes.T
         values, axes = np.linalg.eigh(hessian)

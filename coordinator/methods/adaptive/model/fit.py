@@ -94,6 +94,8 @@ class Fit(Polynomial):
         base = tally.means[np.argmin(np.where(rows.level, rows.distances, np.inf))].copy()
         tally.means[rows.level] -= base
         self.weights[-1][0, :-1] = base * plain
+        usual = np.max([abs(base), -self.low[:-1], np.sqrt(self.variance[:-1])], axis=0)
+        rows.drop_outside(((abs(tally.means) > settings.BLOWN_UP * usual) & plain)[:, 1:].any(1))
         explained = np.zeros(1)  # Of the last block's rows, by the other blocks.
         for b, own, features, of_last in rows.by_block(self.terms):
             y = tally.means[own] - (explained if b + 1 == len(self.terms) else 0)

@@ -77,6 +77,16 @@ class Model(Fit):
         """The error of each of the Lagrangian's slopes."""
         return np.sqrt(self.slope_errors**2 @ prices**2)
 
+    def bend_doubts(self, prices: Floats) -> Floats:
+        return np.sqrt(self.bend_errors**2 @ prices**2)
+
+    def change_errors(self, z: Floats, origin: Floats | float = 0.0) -> Floats:
+        """Of each output's change from `origin` to the point `z`, or to each of its rows."""
+        tilts = (z - origin) ** 2 @ self.slope_errors**2
+        bends = (z**2 - origin**2) ** 2 @ self.bend_errors**2 / 4
+        wiggles = np.multiply.outer(((z - origin) ** 2).sum(axis=-1) ** 3, self.wiggle)
+        return np.sqrt(tilts + bends + wiggles)
+
     @property
     def steepness(self) -> Floats:
         """The length of each output's slope, as far as it is known, and that of its error."""

@@ -84,6 +84,10 @@ class Rows:
         alone = (touched.sum(axis=1) == 1) & (pointwise | ~self.level)
         self._owner = np.where(alone, touched.argmax(axis=1), len(blocks) - 1)
 
+    def drop_outside(self, unwanted: np.ndarray) -> None:
+        """Leave out these rows, unless they lie within the trust region."""
+        self._owner[unwanted & (self.distances > 1)] = -1
+
     def by_block(self, terms: list[Terms]) -> Iterator[tuple[int, Ints, Floats, Floats]]:
         """Each block's nearest rows and their features, then its features of the last block's.
 
