@@ -33,6 +33,8 @@ from protocol import Floats, ProblemError
 
 TIMED_NUMBERS = 2**28
 """With a time limit and no budget, the numbers that all rounds may hold. It spares the memory."""
+RARE_EVENTS = 30
+"""These seeds and a search's miss an event of one day in ten less than once in 40 runs."""
 
 
 def start_within(problem: Problem, start: Floats) -> Floats:
@@ -124,6 +126,12 @@ def planned_sizes(problem: Problem) -> list[int]:
     sizes = [*(method.round_sizes(allowance) if method else ()), allowance.validation]
     check_memory(max(sizes), len(problem.start), method.workspace() if method else 0)
     return sizes
+
+
+def with_spare_calls(problem: Problem, allowance: Allowance, spare: int) -> Allowance:
+    """A search stops early where it sees no noise. A constraint's rare events are then sought."""
+    most = 0 if problem.search.validation_calls else min(allowance.validation + spare, RARE_EVENTS)
+    return replace(allowance, validation=max(allowance.validation, most))
 
 
 def asks_for_more(problem: Problem, history: History) -> bool:

@@ -18,7 +18,13 @@ from coordinator.journal import Journal
 from coordinator.methods.base import LARGEST, Allowance, Iterate, Method, Rounds
 from coordinator.methods.seeds import SeedStream
 from coordinator.problem import Problem
-from coordinator.run.budget import asks_for_more, new_method, next_leg, validated_points
+from coordinator.run.budget import (
+    asks_for_more,
+    new_method,
+    next_leg,
+    validated_points,
+    with_spare_calls,
+)
 from coordinator.run.candidates import Views, candidates
 from coordinator.run.clock import Clock
 from coordinator.run.result import compose
@@ -124,7 +130,9 @@ class Driver:
         source.stop = later[0].first_round if later else None
         allowance, method = Allowance(**leg.allowance), self._method
         if method and allowance.rounds:
-            yield from self._search(method, allowance)
+            spare = yield from self._search(method, allowance)
+            if len(self._views[0].goals.terms) > 1:
+                allowance = with_spare_calls(self._problem, allowance, spare)
         outcomes = method.outcomes(self._last) if method and self._last else []
         found = candidates(self._problem, self._views, outcomes, self._start)
         seeds = self._seeds.take(self._clock.validation(allowance, len(found)) // len(found))
@@ -154,7 +162,8 @@ class Driver:
         table.values = table.values.clip(-LARGEST, LARGEST, out=table.values)
         return table
 
-    def _search(self, method: Method, allowance: Allowance) -> Steps[None]:
+    def _search(self, method: Method, allowance: Allowance) -> Steps[int]:
+        """Returns the calls that it had no need of."""
         with contextlib.closing(method.run(allowance)) as rounds:
             began, spent = time.perf_counter(), 0
             batch = _advance(rounds, None)
@@ -174,7 +183,8 @@ class Driver:
                     timing = complete(self._source.timing, planned, self._published_at - began)
                     self._record(stored.size, *levels, timing)
                 if stored.halted:
-                    return
+                    return 0
+        return allowance.calls - spent
 
     def _record(self, calls: int, levels: Floats, errors: Floats, timing: dict[str, float]) -> None:
         assert self._last

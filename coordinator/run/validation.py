@@ -15,6 +15,8 @@ from protocol import Floats, QueryBatch
 
 TOLERANCE = 1e-3
 """A constraint without noise is met if it misses by this share of its range in late rounds."""
+ALIKE = 0.2
+"""Levels that differ by this share of a jump are alike. Elsewhere all the noise may be larger."""
 MOST_CORRELATED = 500
 """More constraints than this are taken as unrelated, which only widens their intervals."""
 
@@ -25,25 +27,37 @@ class Seen:
     def __init__(self) -> None:
         self.ranges = Ranges()
         self._spans: list[Floats] = []
-        self._jumps: list[Floats] = []
+        self._jumps: list[tuple[Floats, Floats]] = []
+        """From a point's usual outputs: those, and the most by which a seed raised them."""
+        self._before: dict[bytes, Floats] = {}
+        """The last round's calls at its first two centers, which a small round calls but once."""
 
     def add_round(self, batch: QueryBatch, values: Floats) -> None:
         self.ranges.add(values)
         good, queries = np.isfinite(values[:, 0]), batch.query_of(np.arange(batch.size))
-        central = values[good & ((batch.center_of == 0) & (batch.radii == 0))[queries]]
         if good.any():
             self._spans.append(np.fmax.reduce(values) - np.fmin.reduce(values))
-        if len(central):
-            self._jumps.append((central.max(axis=0) - np.median(central, axis=0)) * varies(central))
+        before, self._before = self._before, {}
+        for i, key in enumerate(each.tobytes() for each in batch.centers[:2]):
+            central = values[good & ((batch.center_of == i) & (batch.radii == 0))[queries]]
+            if len(central):
+                self._before.setdefault(key, central)
+                central = np.vstack([central, before.get(key, central[:0])])
+                usual = np.quantile(central, 0.5, axis=0, method="lower")
+                self._jumps.append((usual, (central.max(axis=0) - usual) * varies(central)))
 
     def spans(self) -> Floats | float:
         """Each output's usual range within a late round."""
         return np.median(self._spans[len(self._spans) // 2 :], axis=0) if self._spans else 0.0
 
     def jumps(self) -> Floats:
-        """The most by which one seed raised each output: in a late round, or else in any."""
-        late = np.max(self._jumps[len(self._jumps) // 2 :], axis=0, initial=0.0)
-        return np.where(late > 0, late, np.max(self._jumps, axis=0, initial=0.0))
+        """The most by which one seed raised each output: lately or at a like level, else ever."""
+        if not self._jumps:
+            return np.zeros(1)
+        usual, jumps = map(np.array, zip(*self._jumps, strict=True))
+        late = np.arange(len(jumps))[:, None] >= len(jumps) // 2
+        near = (jumps * (late | (abs(usual - usual[-1]) <= ALIKE * jumps))).max(axis=0)
+        return np.where(near > 0, near, jumps.max(axis=0))
 
 
 @dataclass(frozen=True)
