@@ -70,6 +70,42 @@ def test_calls_that_blew_up_do_not_bend_the_model_for_good(seed):
     assert -x.sum() < 0.5 and np.exp(5 * x).sum() < 3.3  # The optimum is 0, from a start of 6.
 
 
+@pytest.mark.parametrize(("budget", "whole"), [(150, False), (2000, False), (2000, True)])
+def test_an_objective_that_soars_on_one_side_of_the_start(budget, whole):
+    rates = np.array([1, 2, 0.5, 5, 0.1])
+
+    def cost(x):
+        return (np.exp(np.minimum(rates * x, 200)) - 3 * x).sum()
+
+    def simulate(x, seed):
+        return cost(x) * (1 + 0.05 * normal(seed))
+
+    variables = {name: {"lower": -100, "upper": 100, "start": 0} for name in "abcde"}
+    variables["e"]["integer"] = whole
+    x = minimize(simulate, variables=variables, budget=budget, workers=0).x
+    assert cost(x) < cost(np.log(3 / rates) / rates) + 1  # The start is 80 above that.
+
+
+def test_a_rare_loss_at_a_probe_is_no_wall():
+    def simulate(x, seed):
+        return (x[0] - 3) ** 2 + 1e4 * (normal(seed) > 2.33) * x[0] ** 2
+
+    assert abs(solve(simulate, x0=[0], bounds=[(-5, 5)], budget=20_000).x[0]) < 0.2
+
+
+def test_a_pass_fail_objective_on_few_calls_does_not_end_where_it_last_wandered():
+    def chance(x):
+        return 1 - 0.9 * special.ndtr(2 - abs(x - [1, 2, 0, -1]) * [1, 2, 1, 0.5]).prod()
+
+    def simulate(x, seed):
+        return np.random.default_rng(seed).random() < chance(x)
+
+    start = np.array([0.2, 1.7, 0.7, 0])
+    for seed in range(4):
+        x = solve(simulate, x0=start, bounds=[(-5, 5)], budget=300, seed=seed).x
+        assert chance(x) < chance(start)
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_a_run_that_overshoots_a_thin_band_answers_from_within_it(seed):
     def simulate(x, seed):
@@ -135,7 +171,9 @@ def cliff(x, seed):
 
 @pytest.mark.parametrize(("budget", "within"), [(150, 1.5), (2000, 0.1)])
 def test_a_region_that_fails_is_a_constraint(budget, within):
-    with pytest.warns(RunWarning, match="fail in part of the space.*ended where they succeed"):
+    with pytest.warns(
+        RunWarning, match="fail in part of the space.*ended where they had succeeded"
+    ):
         result = solve(cliff, x0=[-3, 1], budget=budget)
     assert result.x.sum() <= 1 and result.failed_calls > 0 and result.success
     assert ((result.x - 2) ** 2).sum() < 4.5 + within  # It is 26 at the start.
@@ -259,6 +297,16 @@ def test_a_variable_that_changes_nothing_is_named():
     np.testing.assert_allclose(result.x[:2], [1.5, 0.5], atol=0.04)
 
 
+def test_so_is_one_whose_plateau_hides_in_noise_that_ignores_the_seed():
+    own = np.random.default_rng(0)
+
+    def simulate(x, seed):
+        return 10 * (x[0] - 3) ** 2 + 0.2 * own.normal()
+
+    with pytest.warns(RunWarning, match=r"when x\[1\] moved, or too little to tell"):
+        assert not solve(simulate, budget=600).settled
+
+
 def test_a_simulator_that_ignores_x_has_not_settled():
     with pytest.warns(RunWarning, match=r"no output changed when x\[0\], x\[1\] moved"):
         assert not solve(lambda x, seed: normal(seed)).settled
@@ -315,6 +363,23 @@ def test_a_rare_loss_seen_early_is_not_taken_for_no_noise():
 
     result = solve(simulate, x0=[0.5], bounds=[(0, 10)], budget=200)
     assert result.feasible != "yes" and "No noise" not in result.message
+
+
+@pytest.mark.parametrize("noise", [0, 0.01])
+def test_nor_is_one_that_came_in_a_round_with_one_seed(noise):
+    seeds = {}
+
+    def simulate(x, seed):
+        rare = seeds.setdefault(seed, len(seeds)) == 4
+        return (x[0] - 1) ** 2, 100 * rare + noise * normal(seed) - 1
+
+    result = solve(simulate, x0=[0.5], bounds=[(0, 10)], budget=75)
+    assert result.feasible == "undecided" and "No noise" not in result.message
+
+
+def test_calls_that_a_search_without_noise_left_over_go_to_validation():
+    result = solve(lambda x, seed: (x[0], x[0] - 5), x0=[1], bounds=[(0, 2)], budget=100)
+    assert result.n_validation == 30 and result.nfev <= 100
 
 
 @pytest.mark.parametrize("seed", range(3))

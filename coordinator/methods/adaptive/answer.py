@@ -20,8 +20,8 @@ class Answer:
     def __init__(self, region: Region, feasible_start: Floats | None) -> None:
         self._passes = self._start = feasible_start
         """The last point at which every 0/1 constraint was likely to hold."""
-        self._held: tuple[Floats, Floats] | None = None
-        """The last point that met every limit, and its levels."""
+        self._held: list[tuple[Floats, Floats]] = []
+        """The point of each round in which it met every limit, and its levels."""
         self._convex = not (region.lattice or region.rules)
         self._indicators, self._weights = 0, np.empty(0)
 
@@ -31,6 +31,9 @@ class Answer:
         self.fell_back = False
         if model.live[1:].any():
             self.point = self._beside_cliff(proposal, ledger, plan)
+        elif self._wanders(model):
+            points = [point for point, _ in self._held]
+            self.point = np.average(points, axis=0, weights=1 + np.arange(len(points)))
         elif tried or self._is_borne_out(plan, ledger):
             self.point = proposal
         else:
@@ -47,7 +50,12 @@ class Answer:
         if _is_likely_to_pass(model) and ledger.best is ledger.point:
             self._passes = ledger.point
         if (model.levels[1:] <= 0).all():
-            self._held = ledger.point, model.levels
+            self._held.append((ledger.point, model.levels))
+
+    def _wanders(self, model: Model) -> bool:
+        """So it does on a 0/1 objective whose chance is hardly known. Its mean is then safer."""
+        vague = model.binary[0] and model.variance[0] and model.level_errors[0] > settings.SURE / 2
+        return bool(vague and self._held and self._convex)
 
     def _beside_cliff(self, proposal: Floats, ledger: Ledger, plan: Plan) -> Floats:
         """The last point that was likely to pass."""
@@ -77,7 +85,7 @@ class Answer:
         broken = np.append(False, (model.broken & ~model.binary)[1:])
         if not (self._held and broken.any()):
             return ledger.point
-        point, then = self._held
+        point, then = self._held[-1]
         between = self._convex and not model.live[1:].any()
         share = (levels[broken] / (levels - then)[broken]).max() if between else 1
         worth = settings.PRICE_LIMIT * ledger.penalties @ (levels * broken)[1:]

@@ -2,6 +2,8 @@
 
 import functools
 
+import numpy as np
+
 from coordinator.methods.adaptive import settings, settling
 from coordinator.methods.adaptive.landscape import Landscape
 from coordinator.methods.adaptive.search import Search
@@ -22,18 +24,24 @@ def outcome(search: Search) -> Outcome:
 def _advice(search: Search) -> str | None:
     assert search.plan
     free, trust = search.task.region.free, search.trust
-    lately_unseen = free[trust.plateaus.blind > search.known.calls / 3]
-    if unseen := list(dict.fromkeys(search.task.names[i] for i in lately_unseen)):
-        named = ", ".join(unseen[:MOST_NAMED]) + ", ..." * (len(unseen) > MOST_NAMED)
-        why = "the simulator may ignore or round it, or be flat there"
-        return f"at times no output changed when {named} moved, or too little to tell, so {why}"
+    if unseen := _unseen(search, trust.plateaus.blind > search.known.calls / 3):
+        return unseen
     if search.plan.model.flat:
         return "a broken constraint never changed, so start where it sometimes holds"
     if search.answer.fell_back:
         return "it went back to a point that is likely to pass a 0/1 limit, so give it more budget"
     if search.idle_rounds > 1:
         return None
-    return settling.advice(search.ledger, search.plan, free, trust.first)
+    advice = settling.advice(search.ledger, search.plan, free, trust.first)
+    return advice or _unseen(search, trust.plateaus.drowned)
+
+
+def _unseen(search: Search, which: np.ndarray) -> str | None:
+    names = list(dict.fromkeys(search.task.names[i] for i in search.task.region.free[which]))
+    named = ", ".join(names[:MOST_NAMED]) + ", ..." * (len(names) > MOST_NAMED)
+    why = "the simulator may ignore or round it, or be flat there"
+    text = f"at times no output changed when {named} moved, or too little to tell, so {why}"
+    return text if names else None
 
 
 def _findings(search: Search) -> list[str]:
@@ -48,6 +56,6 @@ def _findings(search: Search) -> list[str]:
     if search.steered and search.known.flaky < settings.FAILURE_LIMIT / 2:
         found.append(
             "Calls fail in part of the space. The run treated that as a constraint, and ended "
-            "where they succeed."
+            "where they had succeeded."
         )
     return found

@@ -27,6 +27,8 @@ class Plateaus:
         """Whether its probes have been widened for either reason."""
         self.blind = np.zeros(len(region.free))
         """How many calls had been made when it was last sought."""
+        self.drowned = np.ones(len(region.free), bool)
+        """Whether no model has yet told its effect from the noise."""
         self._usual, self._shares = np.zeros(1), np.zeros(len(region.free))
 
     def notice(
@@ -46,6 +48,7 @@ class Plateaus:
 
     def seek(self, model: Model, calls: int) -> np.ndarray:
         """The variables to widen."""
+        self.drowned &= ~_has_effect(model)
         self._guessed = self._guessed & ~self._clear(model)
         self.faint &= self._guessed
         # Where most calls are alike anyway, they prove nothing.
@@ -65,3 +68,10 @@ class Plateaus:
         spent = (shares > 0) & (shares < settings.ZOOM * self._shares)
         self._shares = np.maximum(self._shares, shares)
         return spent | (shares >= settings.SMALL)
+
+
+def _has_effect(model: Model) -> np.ndarray:
+    """The variables in which some output clearly slopes or bends."""
+    back = model.frame.inverse.T
+    slopes = (back @ model.slopes) ** 2 > settings.CLEAR**2 * (back**2 @ model.slope_errors**2)
+    return (slopes | (abs(model.bends) > settings.CLEAR * model.bend_errors)).any(axis=1)

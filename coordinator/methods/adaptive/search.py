@@ -110,6 +110,9 @@ class Search:
         # Variances do not carry over to a frame in which one variable has been widened alone.
         alike = before.model if before and not trust.plateaus.faint.any() else None
         model = Model(known, x, trust.frame, alike, prices)
+        if (walls := model.walls * (trust.spacing == 0)).any():
+            trust.frame = trust.frame.away_from(walls)
+            model = Model(known, x, trust.frame, None, prices)
         self.goals.blur(model)
         model.aim(allowance.validation if task.safe else None, aims.opposites)
         trust.adapt(point, verdict, model, prices, known)

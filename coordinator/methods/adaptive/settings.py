@@ -22,7 +22,8 @@ PRIOR_SAMPLES = 4
 NEAR, FAR = 2.0, 10.0
 """Noise is judged from the calls within the first distance. Past the second, none is read."""
 BLOWN_UP = 10.0
-"""A constraint this many times its usual size, outside the region, would only bend the fit."""
+"""A constraint this many times its usual size, outside the region, would only bend the fit.
+An objective has no zero to measure from, so it takes the square of this."""
 FAILURE_LIMIT = 0.1
 """The chance of failure that marks the edge of a failing region. Less would take many calls."""
 
@@ -54,7 +55,7 @@ BESIDE_BOUND = 0.25
 SWING = 0.4
 """The most by which a chance may differ across the probes. More, and they straddle its rise."""
 RISE = 1.3
-"""The most by which a constraint's logarithm may rise at a probe. A quartic follows that well."""
+"""The most by which an output's logarithm may rise at a probe. A quartic follows that well."""
 
 # What counts as known, as small and as settled
 SIGNIFICANT = 2.0

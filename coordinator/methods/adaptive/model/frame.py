@@ -1,6 +1,6 @@
 """Coordinates in which the trust region is a unit cube."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -46,6 +46,13 @@ class Frame:
         lengths = np.linalg.norm(turn, axis=1)
         left, widths, _ = np.linalg.svd(turn / lengths[:, None])
         return Frame(self.scale * lengths, left * widths.clip(1e-4) @ left.T)
+
+    def away_from(self, walls: Floats) -> "Frame":
+        """Squeezed along each row, by a factor that is about its length."""
+        if self.turn is None:
+            return replace(self, scale=self.scale / np.sqrt(1 + (walls**2).sum(axis=0)))
+        values, axes = np.linalg.eigh(np.eye(len(self.scale)) + walls.T @ walls)
+        return self.stretched(values.clip(1) ** -0.5, axes)
 
     def within(self, most: Floats) -> "Frame":
         """Squeezed so that no variable moves by more than `most`."""

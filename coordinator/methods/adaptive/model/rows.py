@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from coordinator.methods.adaptive import settings
+from coordinator.methods.adaptive.model import walls
 from coordinator.methods.adaptive.model.evidence import Evidence, Tally
 from coordinator.methods.adaptive.model.frame import Frame
 from coordinator.methods.adaptive.model.polynomial import blocks_of, most_terms
@@ -33,7 +34,10 @@ class Data:
 
 
 class Points:
-    """Where each call was made, and how much calls at one point differ from seed to seed."""
+    """Where each call was made, and how much calls at one point differ from seed to seed.
+
+    Where the objective soared, a point is one of the `walls`, or else `beyond` the trust region.
+    """
 
     def __init__(self, rounds: list[Evidence], center: Floats, frame: Frame) -> None:
         self.origins = frame.local(np.array([each.center - center for each in rounds]))
@@ -45,6 +49,12 @@ class Points:
         cross = (self.offsets @ self.origins.T)[np.arange(len(self.calls)), self.round_of]
         self.far = ((self.origins**2).sum(axis=1)[self.round_of] + 2 * cross + self.lengths).clip(0)
 
+        heights, excess = walls.heights(tally, self.far, len(center))
+        soared = excess > settings.BLOWN_UP**2
+        self.beyond, inside = soared & (self.far > 1), np.flatnonzero(soared & (self.far <= 1))
+        z = self.origins[self.round_of[inside]] + dense(self.offsets[inside])
+        self.walls = walls.normals(z, excess[inside])
+
         _, same = np.unique(np.concatenate([each.keys for each in rounds]), return_inverse=True)
         members = sparse.csr_array((tally.counts, (same, np.arange(len(same)))))
         totals, known = members.sum(axis=1)[same, None], np.zeros_like(tally.means)
@@ -53,6 +63,7 @@ class Points:
         gaps -= ratio((members @ gaps)[same], totals)
         freedom = tally.counts * (1 - ratio(1, totals[:, 0]))
         near = 1 / (1 + (self.far / settings.NEAR**2 / (1 + settings.SMALL * len(center))) ** 2)
+        near *= heights < settings.BLOWN_UP  # Noise often grows with its output.
         squares = near @ tally.scatter + (near * tally.counts) @ gaps**2
         self.variance = ratio(squares, near @ freedom)
         doubt = 2 * ratio(near**2 @ freedom, (near @ freedom) ** 2, 1.0)
@@ -83,6 +94,7 @@ class Rows:
         touched = sizes @ (abs(points.offsets) @ member) > 0
         alone = (touched.sum(axis=1) == 1) & (pointwise | ~self.level)
         self._owner = np.where(alone, touched.argmax(axis=1), len(blocks) - 1)
+        self._owner[(sizes @ points.beyond > 0) & (not pointwise)] = -1
 
     def drop_outside(self, unwanted: np.ndarray) -> None:
         """Leave out these rows, unless they lie within the trust region."""
