@@ -62,7 +62,7 @@ def descend(model: Model, prices: Floats, region: Region, point: Floats, reach: 
         prices = np.append(1.0, np.minimum(step.multipliers, fair / settings.SMALL))
 
         move, merits = model.frame.local(step.move), []
-        for t in (0, 1, 1 / 2, 1 / 4, 1 / 16):
+        for t in (0, *settings.BACKTRACKS):
             values = model.values(z + t * move)
             broken = 2 * step.multipliers @ np.maximum(values[1:] + margins, 0)
             merits.append(values[0] + pull @ (z - origin + t * move) ** 2 / 2 + broken)
@@ -81,9 +81,6 @@ def _prices_of_breaking(model: Model, unit: float) -> tuple[Floats, Floats]:
     steepness = np.maximum(np.hypot(signal, noise), abs(model.levels) / settings.WIDE_BOX)
     # Mending a limit along slopes that are mostly noise would only wreck the objective.
     costs = settings.SIGNIFICANT**2 * ratio(signal, noise * (model.noisy & ~model.binary), np.inf)
-    # Far from it the price feeds on its own doubts, and would push the objective up any wall.
-    modest = np.minimum(costs, np.maximum(settings.SMALL * costs, settings.SIGNIFICANT))
-    costs = np.where(model.levels > steepness, modest, costs)
     costs = costs.clip(settings.SMALL, settings.PRICE_LIMIT)
     costs *= ratio(np.hypot(signal, noise), steepness)  # So would chasing a hopeless one.
     return ratio(unit, steepness[1:]), costs[1:]

@@ -39,8 +39,11 @@ class Schedule:
         if rounds < 2:
             raise ProblemError("rounds must be at least 2: one to search, and one to validate")
         if budget is None:
-            usual = (12 * len(task.region.free) + 28) * (1 + self._searches) // 2
-            budget = max(2000, rounds * max(usual, 2 * self._min_batch, self._wave))
+            each, more = settings.USUAL_ROUND
+            usual = (each * len(task.region.free) + more) * (1 + self._searches) // 2
+            budget = max(
+                settings.USUAL_BUDGET, rounds * max(usual, 2 * self._min_batch, self._wave)
+            )
         search = self.first + self.least * (rounds > 2)
         if budget < (least := search + (task.validation_calls or task.points * LEAST_VALIDATION)):
             raise BudgetTooSmall(budget, least, f"for rounds of at least {self.least} calls")

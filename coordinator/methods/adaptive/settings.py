@@ -5,6 +5,8 @@ ROUNDS = 25
 """Enough to find the scales and then the optimum, and few enough to wait for."""
 GROWTH = 1.1
 """Each round over the one before. Later ones are nearer the answer, so more of them lasts."""
+USUAL_BUDGET, USUAL_ROUND = 2000, (12, 28)
+"""Without a budget: the least, and a round's calls per variable and besides. That is six stars."""
 VALIDATION_SHARE, SAFE_VALIDATION_SHARE = 0.05, 0.2
 """With `safe`, a wider interval costs objective, since the aim moves in by its width."""
 PROBE = 0.25
@@ -26,6 +28,12 @@ BLOWN_UP = 10.0
 An objective has no zero to measure from, so it takes the square of this."""
 FAILURE_LIMIT = 0.1
 """The chance of failure that marks the edge of a failing region. Less would take many calls."""
+LEAST_CHANCE = 1e-3
+"""A limit of never, or always, has no log-odds."""
+SUREST = 12
+"""Log-odds beyond this would give a row no weight, and its target no bound."""
+WIDEST = 10.0
+"""The prior deviation of the log-odds at the center. A step may move a row's by twice that."""
 
 # The step
 STABILIZER = 3.0
@@ -89,6 +97,8 @@ SWEEPS = 3
 """Updates of the variances in a round. They start from the last round's, so few are needed."""
 INNER_STEPS = 8
 """Quadratic programs in a round. They rarely need more to follow a curved valley."""
+BACKTRACKS = 1, 1 / 2, 1 / 4, 1 / 16
+"""The shares of such a program's move that are tried on the model. The next one mends the rest."""
 DOMAIN_STEPS = 150
 """Of ADMM, for one such program within a ball or a projection. It converges only linearly."""
 MOST_SPOTS = 50

@@ -8,12 +8,10 @@ from scipy import special
 from coordinator.methods.adaptive import settings
 from coordinator.methods.adaptive.model.fit import Fit
 from coordinator.methods.adaptive.model.rows import SLOPE, WHITE
+from coordinator.methods.adaptive.settings import LEAST_CHANCE
 from coordinator.methods.arrays import ratio
 from coordinator.methods.base import safety_margin
 from protocol import Floats
-
-LEAST_CHANCE = 1e-3
-"""A limit of never, or always, has no log-odds."""
 
 
 class Model(Fit):

@@ -8,12 +8,8 @@ from scipy import special
 from coordinator.methods.adaptive import settings
 from coordinator.methods.adaptive.model.regression import Regression
 from coordinator.methods.adaptive.model.rows import Data
+from coordinator.methods.adaptive.settings import SUREST, WIDEST
 from protocol import Floats
-
-SUREST = 12
-"""Log-odds beyond this would give a row no weight, and its target no bound."""
-WIDEST = 10.0
-"""The prior deviation of the log-odds at the center. A step may move a row's by twice that."""
 
 
 class OddsRegression(Regression):

@@ -9,6 +9,7 @@ from coordinator.methods.adaptive import settings
 from protocol import Floats
 
 DEGREE = 4
+"""The derivatives below are written for products of this many factors."""
 
 
 class Terms:
