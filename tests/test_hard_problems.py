@@ -93,6 +93,43 @@ def test_a_rare_loss_at_a_probe_is_no_wall():
     assert abs(solve(simulate, x0=[0], bounds=[(-5, 5)], budget=20_000).x[0]) < 0.2
 
 
+def penalised(x, seed):
+    return ((x - [4, 3]) ** 2).sum() + 1e4 * (x.sum() > 5 + 0.2 * normal(seed))
+
+
+@pytest.mark.parametrize("seed", [14, 36])
+def test_a_random_penalty_that_leaves_a_run_above_its_start_is_not_called_settled(seed):
+    result = solve(penalised, x0=[1, 1], bounds=[(0, 10)], budget=75, seed=seed)
+    assert result.fun < 13 or not result.settled
+
+
+def test_nor_does_a_loss_on_the_way_count_as_a_gain():
+    def simulate(x, seed):
+        return x[0] + 1e4 * (100 + 10 * normal(seed) > x[0])
+
+    result = solve(simulate, x0=[180], bounds=[(0, 300)], budget=2000, seed=5)
+    assert result.fun < 180 or not result.settled
+
+
+def test_a_validation_that_belies_the_search_is_voiced():
+    def simulate(x, seed):
+        return bowl(x, seed)[0] + 100 * (next(calls) >= 290)
+
+    calls = itertools.count()
+    with pytest.warns(RunWarning, match="did worse than the start had seemed to"):
+        assert not solve(simulate, budget=300, validation_calls=10, rounds=8).settled
+
+
+def test_no_untried_step_is_given_beside_a_penalty():
+    def simulate(x, seed):
+        cost = ((x - [40, 30]) ** 2).sum() / 100 - 100 - 0.3 * normal(seed)
+        return 1e30 if x.sum() > 50 else cost
+
+    sums, where = [], {"x0": [30, 19], "bounds": [(0, 100)], "budget": 75, "seed": 2}
+    solve(simulate, **where, callback=lambda state: sums.append(state.x.sum()))
+    assert 49 < max(sums) <= 50
+
+
 def test_a_pass_fail_objective_on_few_calls_does_not_end_where_it_last_wandered():
     def chance(x):
         return 1 - 0.9 * special.ndtr(2 - abs(x - [1, 2, 0, -1]) * [1, 2, 1, 0.5]).prod()
@@ -177,6 +214,18 @@ def test_a_region_that_fails_is_a_constraint(budget, within):
         result = solve(cliff, x0=[-3, 1], budget=budget)
     assert result.x.sum() <= 1 and result.failed_calls > 0 and result.success
     assert ((result.x - 2) ** 2).sum() < 4.5 + within  # It is 26 at the start.
+
+
+def test_an_edge_where_calls_fail_by_chance_is_not_crept_up():
+    def chance(x):
+        return special.ndtr((x.sum() - 5) / 0.05)
+
+    def simulate(x, seed):
+        fails = np.random.default_rng(seed + 1).random() < chance(x)
+        return np.nan if fails else ((x - [4, 3]) ** 2).sum() + 0.2 * normal(seed)
+
+    runs = [solve(simulate, x0=[1, 1], bounds=[(0, 10)], budget=300, seed=i) for i in range(5)]
+    assert np.median([chance(each.x) for each in runs]) < 0.25
 
 
 def test_a_start_just_inside_the_failing_region_is_left():
@@ -272,6 +321,15 @@ def test_a_corner_is_reached(rounds):
 
     result = solve(simulate, x0=[0.5] * 3, bounds=[(0, 1)] * 3, budget=150, rounds=rounds)
     assert result.x.tolist() == [0, 1, 0]
+
+
+def test_a_corner_among_noisy_slopes_has_settled():
+    def simulate(x, seed):
+        return x @ ([3, -2, 1, -0.5, 4] * (1 + 0.2 * normal(seed, 5)))
+
+    box = [(0, 10), (0, 100), (-5, 5), (1, 50), (2, 3)]
+    result = solve(simulate, x0=[5, 20, 0, 10, 2.5], bounds=box, budget=2000)
+    assert result.x == pytest.approx([0, 100, -5, 50, 2]) and result.settled
 
 
 def test_a_plateau_is_left_by_wider_probes():

@@ -46,6 +46,8 @@ class Outcome:
     findings: Sequence[str] = ()
     variant: int = 0
     landscape: "Callable[[], Landscape] | None" = None
+    ceiling: float = np.inf
+    """An objective above this belies what the search believes it has gained."""
 
 
 @dataclass(frozen=True)

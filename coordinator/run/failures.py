@@ -12,6 +12,8 @@ from protocol import Failure, QueryBatch, SimulatorError
 from protocol.errors import describe_call
 
 USUAL_RATE = 0.25
+EDGE_RATE = 0.5
+"""The same once it has recovered from failures, as it does when a search feels for an edge."""
 DOUBT = 1e-3
 """The chance that a round stops a simulator that fails at just the usual rate where it can work."""
 WINDOW = 100
@@ -53,7 +55,8 @@ def tolerance(
     judged[calls[np.unique(batch.seeds_of(calls), return_index=True)[1]]] = True
     lost = sum(1 for _ in itertools.takewhile(lambda each: not each.answered, reversed(earlier)))
     trials = int(judged.sum()) + lost
-    allowed = np.count_nonzero(special.bdtrc(np.arange(trials), trials, USUAL_RATE) > DOUBT)
+    rate = EDGE_RATE if any(each.failed for each in earlier[: -lost - 1]) else USUAL_RATE
+    allowed = np.count_nonzero(special.bdtrc(np.arange(trials), trials, rate) > DOUBT)
     reason = "also where it had worked before. If that is to be expected, set max_failure_rate"
     return Tolerance(judged, max(0, int(allowed) - lost), reason)
 

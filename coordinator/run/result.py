@@ -114,6 +114,8 @@ def _judged(
     means = goals.in_own_units(validation.means).tolist()
     intervals = np.sort(goals.in_own_units(validation.intervals.T).T).tolist()
     advice = outcome.advice() if outcome and not halted else None
+    if outcome and not halted and validation.means[0] > outcome.ceiling:
+        advice = wording.BELIED
     violation = problem.region.linear.violation(x) if problem.region.linear else 0.0
     doubts = {
         f"The run has not settled: {advice}.": advice,

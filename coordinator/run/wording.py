@@ -15,6 +15,10 @@ NO_NOISE = (
     "numbers from the seed that it is given, or the answer fits one sample alone. If it does, "
     "these seeds were too few to meet its rare events."
 )
+BELIED = (
+    "in validation the answer did worse than the start had seemed to. The search may have missed a "
+    "rare large cost, so state its chance as a constraint, or compare the two with baseline"
+)
 
 
 def too_extreme(goals: Goals, measures: dict[int, Measure], calls: int) -> list[str]:

@@ -34,6 +34,9 @@ class Entry(NamedTuple):
 
 
 class Ledger:
+    ceiling = np.inf
+    """The most that the objective may be at the start."""
+
     def __init__(self, start: Floats, outputs: int) -> None:
         self.point = self.best = start
         self.entries = [Entry(start, np.zeros(outputs), np.zeros(outputs), True)]
@@ -48,7 +51,10 @@ class Ledger:
     def judge(self, proposal: Floats, differences: Floats, plan: Plan) -> Verdict:
         """`differences` has a row for each shared seed: the proposal less the accepted point."""
         model, levels, forecast = plan.model, plan.model.natural, plan.forecast
-        seen = np.ma.masked_invalid(differences)
+        seen = np.ma.masked_invalid(differences if len(differences) else [np.nan * levels])
+        if len(self.entries) == 1:
+            self._first, spread = levels, np.sqrt(model.most_variance[0])
+            self.ceiling = np.inf if model.binary[0] else levels[0] + settings.CLEAR * spread
         change, variance = seen.mean(axis=0).filled(0), _variance(seen, plan)
         # A merit needs penalties well above the prices.
         firm = np.maximum(2 * plan.prices, np.append(0, plan.fair / 2))
@@ -77,8 +83,6 @@ class Ledger:
         It may be broken by as much as it was at the start, or as it has ever been met by.
         """
         model = plan.model
-        if len(self.entries) == 1:
-            self._first = model.natural
         cap = np.maximum(-model.low, self._first)
         return bool(((rise > 0) & (model.natural + rise > cap) & ~model.binary)[1:].any())
 

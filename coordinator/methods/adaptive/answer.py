@@ -74,7 +74,7 @@ class Answer:
         _, changes, _, accepted = zip(*ledger.recent, strict=True)
         modest = len(changes) == 1 or abs(plan.forecast[0]) <= np.abs(changes)[:, 0].sum()
         risky = self._held and _overshoots(plan.model, plan.model.change_errors(plan.z))
-        return all(accepted) and modest and not risky
+        return all(accepted) and modest and not (risky or plan.model.walled)
 
     def _retreat(self, ledger: Ledger, plan: Plan) -> Floats:
         """The accepted point, drawn back toward the last that met the limits until it meets them.

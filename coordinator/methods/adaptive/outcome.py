@@ -6,6 +6,7 @@ import numpy as np
 
 from coordinator.methods.adaptive import settings, settling
 from coordinator.methods.adaptive.landscape import Landscape
+from coordinator.methods.adaptive.model.rows import WHITE
 from coordinator.methods.adaptive.search import Search
 from coordinator.methods.base import Outcome
 
@@ -18,7 +19,7 @@ def outcome(search: Search) -> Outcome:
     around = search.plan.model, search.known, search.ledger.point, last.x, task.region
     landscape = functools.partial(Landscape, *around, search.goals.units)
     advice = functools.partial(_advice, search)
-    return Outcome(last, advice, _findings(search), task.variant, landscape)
+    return Outcome(last, advice, _findings(search), task.variant, landscape, _ceiling(search))
 
 
 def _advice(search: Search) -> str | None:
@@ -33,7 +34,9 @@ def _advice(search: Search) -> str | None:
     if search.idle_rounds > 1:
         return None
     advice = settling.advice(search.ledger, search.plan, free, trust.first)
-    return advice or _unseen(search, trust.plateaus.drowned)
+    model, inside = search.plan.model, trust.gaps(search.answer.point[free]).min(axis=0) > 0
+    unshared = model.noise[WHITE, 0] > settings.SMALL * model.variance[0]
+    return advice or _unseen(search, trust.plateaus.drowned & inside & unshared)
 
 
 def _unseen(search: Search, which: np.ndarray) -> str | None:
@@ -42,6 +45,12 @@ def _unseen(search: Search, which: np.ndarray) -> str | None:
     why = "the simulator may ignore or round it, or be flat there"
     text = f"at times no output changed when {named} moved, or too little to tell, so {why}"
     return text if names else None
+
+
+def _ceiling(search: Search) -> float:
+    """The most that the start may cost, if the search holds that it has done better."""
+    gained = sum(entry.change[0] for entry in search.ledger.entries) < 0
+    return search.ledger.ceiling if gained and not search.goals.aims.composites else np.inf
 
 
 def _findings(search: Search) -> list[str]:

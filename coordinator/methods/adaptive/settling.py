@@ -49,7 +49,7 @@ def advice(ledger: Ledger, plan: Plan, free: Ints, size: Floats) -> str | None:
     drift, travel = np.linalg.norm(path[-1] - path[[-1 - window, 0]], axis=1)
     blur = np.sqrt(variances[-1 - window :].sum(axis=0) @ prices**2)
     sliding = moving > settings.SIGNIFICANT * blur and drift > settings.VISIBLE * travel
-    small = moving + noise <= settings.SETTLED * (abs(trail[-1, 0]) + mended)
+    small = moving + noise <= settings.SETTLED * (max(-trail[-1, 0], 0) + mended)
     if small and not (sliding or unsure):
         return None
     if sliding or (moving > noise and not unsure):

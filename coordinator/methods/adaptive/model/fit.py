@@ -56,7 +56,7 @@ class Fit(Polynomial):
         work = 2 * len(self.terms) * (size / settings.MOST_TERMS) ** 2
         self._effort = int(np.clip(1 / work, 1, settings.MOST_FITS))
         self._learned = [np.full((len(t.sizes) + len(self.noise), n), np.nan) for t in self.terms]
-        self.walls = points.walls
+        self.walls, self.walled = points.walls, len(points.walls) or points.beyond.any()
         if before:
             self._inherit(before, known.restated)
         self._fit_plain(known, points, before._by_urgency(prices) if before else np.arange(n - 1))

@@ -42,10 +42,11 @@ class Knowledge:
     def add_proven(self, failed: np.ndarray) -> None:
         """Count calls at a point that works. Failures that come anywhere are no reason to turn.
 
-        The share is capped by its least upper bound so far, or it would creep up a soft edge.
+        The share is taken a standard error low, and capped by its least upper bound so far, or it
+        would creep up a soft edge.
         """
         self._proven_calls += failed.sum(), len(failed)
         lost, made = self._proven_calls
         bound = (lost + settings.SIGNIFICANT * (np.sqrt(lost) + 1)) / (made + settings.SIGNIFICANT)
         self._most_flaky = min(self._most_flaky, bound)
-        self.flaky = min(self._most_flaky, float(ratio(lost, made)))
+        self.flaky = min(self._most_flaky, float(ratio(lost - np.sqrt(lost), made)))

@@ -16,13 +16,14 @@ def heights(points: Tally, far: Floats, d: int) -> tuple[Floats, Floats]:
     """
     seen = np.flatnonzero(points.counts)
     seen = seen[np.argsort(far[seen], kind="stable")]
-    center, probes = seen[0], seen[far[seen] > far[seen[0]] + 1e-8][: 2 * d]
+    away = (points.counts > 0) & (far > far[seen[0]] + 1e-8)
+    center, probes = seen[0], seen[away[seen]][: 2 * d]
     if not len(probes):
         return 0 * far, 0 * far
     rises = points.means[:, 0] - points.means[center, 0]
     typical = np.quantile(abs(rises[probes]), 0.5, method="lower")
-    # A rare loss in one call of many is part of the mean, and no wall.
-    steady = (points.counts > 0) & (rises**2 * (points.counts - 1) >= points.scatter[:, 0])
+    # A rare loss in one call of many, or at the center, is part of the mean and no wall.
+    steady = away & (rises**2 * (points.counts - 1) >= points.scatter[:, 0])
     found = ratio(rises * steady, max(abs(points.means[center, 0]), typical))
     return found, found / np.maximum(far / far[probes[-1]], 1)
 
