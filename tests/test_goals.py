@@ -42,6 +42,14 @@ def test_a_limit_is_met_from_a_start_that_breaks_it_for_every_seed(limit, best, 
     assert result.multipliers == pytest.approx([price], rel=0.4)
 
 
+@pytest.mark.parametrize("seed", range(1, 4))
+def test_a_spread_is_not_overstated_for_having_been_larger_on_the_way(seed):
+    variables = {"speed": {**SPEED["speed"], "start": 1}}
+    result = solve(job, constraints=["std(hours) <= 0.25"], variables=variables, seed=seed)
+    assert result.x[0] == pytest.approx(4, rel=0.06)
+    assert result.multipliers == pytest.approx([16], rel=0.4)
+
+
 @pytest.mark.parametrize("limit", ["prob(short > 0) <= 0.1", "quantile(short, 0.9) <= 0"])
 def test_a_limit_on_a_value_with_ties(limit):
     def simulate(speed, seed):

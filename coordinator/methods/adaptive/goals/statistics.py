@@ -25,7 +25,10 @@ def shares(
         return np.full(len(means), variance), residuals**2 - variance, 0.0
     spread = np.sqrt(variance) + 1e-150
     if statistic.kind == "std":
-        return np.full(len(means), spread), (residuals**2 - variance) / (2 * spread), 0.0
+        # A tangent is true only where it touches, and the later calls lie nearer the point.
+        later = np.cumsum(weights) > 1 / 2
+        spread = np.sqrt(np.average(residuals[later] ** 2, weights=weights[later])) or spread
+        return np.full(len(means), spread), (residuals**2 - spread**2) / (2 * spread), 0.0
     # With few seeds the level is a milder one, and the rest of the way is as for a normal.
     least = min(0.5, settings.TAIL_SEEDS / seeds)
     level, order = np.clip(statistic.level, least, 1 - least), np.argsort(residuals, kind="stable")
