@@ -19,7 +19,8 @@ from coordinator.methods.adaptive.model.evidence import ANCHOR, CENTER
 from coordinator.methods.adaptive.probes import draw_round
 from coordinator.methods.adaptive.settling import exhausted
 from coordinator.methods.adaptive.trust import Trust
-from coordinator.methods.base import Allowance, Iterate, Task, same_sample
+from coordinator.methods.arrays import ratio
+from coordinator.methods.base import LARGEST, Allowance, Iterate, Task, same_sample
 from protocol import Floats, Ints, QueryBatch
 
 
@@ -114,6 +115,8 @@ class Search:
             trust.frame = trust.frame.away_from(walls)
             model = Model(known, x, trust.frame, None, prices)
         self.goals.blur(model)
+        # If a constraint has blown up since it was priced, the squares must stay finite.
+        prices = np.minimum(prices, ratio(1e20 * LARGEST, model.span, np.inf))
         model.aim(allowance.validation if task.safe else None, aims.opposites)
         trust.adapt(point, verdict, model, prices, known)
         reach = trust.reach(x, allowance.rounds, last)
