@@ -3,8 +3,8 @@
 # The rounds and their calls
 ROUNDS = 25
 """Enough to find the scales and then the optimum, and few enough to wait for."""
-GROWTH = 1.1
-"""Each round over the one before. Later ones are nearer the answer, so more of them lasts."""
+GROWTH = 1.05
+"""Each round over the one before. Later ones are nearer the answer, but early ones must find it."""
 USUAL_BUDGET, USUAL_ROUND = 2000, (12, 28)
 """Without a budget: the least, and a round's calls per variable and besides. That is six stars."""
 VALIDATION_SHARE, SAFE_VALIDATION_SHARE = 0.05, 0.2
