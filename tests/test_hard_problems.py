@@ -258,6 +258,15 @@ def test_calls_that_fail_anywhere_do_not_steer_the_run():
     assert "part of the space" not in result.message and "calls failed" in result.message
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_nor_are_a_few_of_them_called_a_region(seed):
+    def simulate(x, seed):
+        return bowl(x, seed) if seed % 20 else (np.nan,) * 2
+
+    message = solve(simulate, budget=600, seed=seed).message
+    assert "part of the space" not in message and "calls failed" in message
+
+
 @pytest.mark.parametrize(("budget", "working"), [(100, 0), (50_000, 0), (100, 30), (50_000, 3000)])
 def test_it_stops_promptly_when_nothing_succeeds(budget, working):
     calls = []

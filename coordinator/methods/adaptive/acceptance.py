@@ -53,7 +53,7 @@ class Ledger:
         model, levels, forecast = plan.model, plan.model.natural, plan.forecast
         seen = np.ma.masked_invalid(differences if len(differences) else [np.nan * levels])
         if len(self.entries) == 1:
-            self._first, spread = levels, np.sqrt(model.most_variance[0])
+            self._first, spread = levels, np.sqrt(model.most_variance + model.level_errors**2)[0]
             self.ceiling = np.inf if model.binary[0] else levels[0] + settings.CLEAR * spread
         change, variance = seen.mean(axis=0).filled(0), _variance(seen, plan)
         # A merit needs penalties well above the prices.

@@ -62,7 +62,7 @@ def _findings(search: Search) -> list[str]:
             f"The choices of {probed} were compared near the answer alone. Another might win with "
             "other settings, and a larger budget gives each a search of its own."
         )
-    if search.steered and search.known.flaky < settings.FAILURE_LIMIT / 2:
+    if search.edge > settings.SIGNIFICANT * search.known.fails_by_chance:
         found.append(
             "Calls fail in part of the space. The run treated that as a constraint, and ended "
             "where they had succeeded."

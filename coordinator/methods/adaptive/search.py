@@ -30,7 +30,9 @@ class Search:
     plan: Plan | None = None
     ledger: Ledger
     turns = idle_rounds = 0
-    steered = _down = False
+    _down = False
+    edge = 0.0
+    """The most standard errors by which the chance of failure sloped when it steered a step."""
 
     def __init__(self, task: Task, wide: float = settings.WIDE_BOX) -> None:
         self.task, self._free, region = task, task.region.free, task.region
@@ -129,7 +131,8 @@ class Search:
             plan = replace(plan, z=model.frame.local((self._proposal - point)[self._free]))
 
         self._emphasis = self._emphasis.after(plan, known.repeatable)
-        self.steered |= plan.prices[-1] > 0
+        if plan.prices[-1] > 0:
+            self.edge = max(self.edge, float(ratio(*model.steepness[:, -1])))
         idle = exhausted(plan, x, trust.first) and not (trust.plateaus.sought.any() or model.flat)
         self.idle_rounds = (self.idle_rounds + 1) * idle
         return plan

@@ -6,7 +6,7 @@ ROUNDS = 25
 GROWTH = 1.05
 """Each round over the one before. Later ones are nearer the answer, but early ones must find it."""
 USUAL_BUDGET, USUAL_ROUND = 2000, (12, 28)
-"""Without a budget: the least, and a round's calls per variable and besides. That is six stars."""
+"""Without a budget: the least, and a round's calls per variable and besides, for a dozen stars."""
 VALIDATION_SHARE, SAFE_VALIDATION_SHARE = 0.05, 0.2
 """With `safe`, a wider interval costs objective, since the aim moves in by its width."""
 PROBE = 0.25

@@ -27,6 +27,7 @@ class Fit(Polynomial):
     `variance` is that of calls at one point, and `noise` has a row for each kind of it. `wiggle` is
     the variance of what biases a probed slope. `live` marks the 0/1 outputs that have varied.
     `borne` is the part of the slopes' variance that comes from the levels of other outputs.
+    `walls` are those of `Points`, and it is `walled` if the objective soared at any point.
     """
 
     levels: Floats
@@ -56,7 +57,7 @@ class Fit(Polynomial):
         work = 2 * len(self.terms) * (size / settings.MOST_TERMS) ** 2
         self._effort = int(np.clip(1 / work, 1, settings.MOST_FITS))
         self._learned = [np.full((len(t.sizes) + len(self.noise), n), np.nan) for t in self.terms]
-        self.walls, self.walled = points.walls, len(points.walls) or points.beyond.any()
+        self.walls, self.walled = points.walls, len(points.walls) > 0 or points.beyond.any()
         if before:
             self._inherit(before, known.restated)
         self._fit_plain(known, points, before._by_urgency(prices) if before else np.arange(n - 1))

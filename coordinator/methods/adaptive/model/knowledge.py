@@ -24,6 +24,11 @@ class Knowledge:
         """The seed is taken to be honoured until a repeat shows otherwise."""
         return self.repeatable is not False
 
+    @property
+    def fails_by_chance(self) -> bool:
+        """Whether a call has failed at a point that works."""
+        return bool(self._proven_calls[0])
+
     def add(self, batch: QueryBatch, calls: Ints, values: Floats) -> None:
         self.ranges.add(values)
         self.calls += len(calls)
