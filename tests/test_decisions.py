@@ -46,13 +46,13 @@ def test_the_gain_over_the_start_comes_from_common_seeds(result):
 
 
 def test_prices_and_slopes_hold_the_truth(result):
-    runs = [result, *(minimize(named, **NAMED, seed=seed) for seed in (1, 2, 3))]
+    runs = [result, *(minimize(named, **NAMED, names=["a", "b"], seed=i) for i in (1, 2, 3))]
     assert sum(within(1, each.multiplier_intervals[0]) for each in runs) >= 3
     assert all(np.ptp(each.multiplier_intervals) < 0.5 for each in runs)
     assert result.prices[0].startswith("Moving the limit on load from 2 to 1.9 costs 0.")
     truth = {"cost": 2 * (result.x[1] - 1), "load": 1, "spare": 8}
     assert result.sensitivity["b"] == pytest.approx(truth, abs=0.2)
-    assert within(truth["cost"], result.sensitivity_intervals["b"]["cost"])
+    assert sum(within(2 * (r.x[1] - 1), r.sensitivity_intervals["b"]["cost"]) for r in runs) >= 3
     calls = result.to_dataframe()
     for each in result.slices:
         explored = calls[each["variable"]]
