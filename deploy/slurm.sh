@@ -14,7 +14,8 @@ set -euo pipefail
 
 problem=${1:?give a problem file}
 run_dir=${2:?give a run directory}
-port=${RAY_PORT:-$((20000 + SLURM_JOB_ID % 10000))}
+# After a requeue the last coordinator may still be stopping, and must not reach the new head.
+port=${RAY_PORT:-$((20000 + (SLURM_JOB_ID + 997 * ${SLURM_RESTART_COUNT:-0}) % 10000))}
 head=${SLURMD_NODENAME:?run this through sbatch}
 # Slurm's name for a node need not resolve.
 address=$(scontrol show node "$head" | sed -n 's/.*NodeAddr=\([^ ]*\).*/\1/p')
