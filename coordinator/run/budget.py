@@ -34,7 +34,7 @@ from protocol import Floats, ProblemError
 TIMED_NUMBERS = 2**28
 """With a time limit and no budget, the numbers that all rounds may hold. It spares the memory."""
 RARE_EVENTS = 30
-"""These seeds and a search's miss an event of one day in ten less than once in 40 runs."""
+"""These seeds and a search's miss an event of one day in ten about once in 40 runs."""
 
 
 def start_within(problem: Problem, start: Floats) -> Floats:
