@@ -143,6 +143,15 @@ def test_a_pass_fail_objective_on_few_calls_does_not_end_where_it_last_wandered(
         assert chance(x) < chance(start)
 
 
+def test_the_mean_of_its_path_leaves_fixed_variables_exact():
+    def simulate(x, seed):
+        return np.random.default_rng(seed).random() < 0.2 + 0.1 * (x[0] - 1) ** 2
+
+    held, where = set(), {"x0": [0, 0.1, 0.7], "bounds": [(-3, 3), (0.1, 0.1), (0.7, 0.7)]}
+    solve(simulate, **where, budget=100, callback=lambda state: held.add(tuple(state.x[1:])))
+    assert held == {(0.1, 0.7)}
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_a_run_that_overshoots_a_thin_band_answers_from_within_it(seed):
     def simulate(x, seed):

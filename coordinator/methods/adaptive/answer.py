@@ -32,8 +32,9 @@ class Answer:
         if model.live[1:].any():
             self.point = self._beside_cliff(proposal, ledger, plan)
         elif self._wanders(model):
-            points = [point for point, _ in self._held]
-            self.point = np.average(points, axis=0, weights=1 + np.arange(len(points)))
+            last = self._held[-1][0]
+            moves = [point - last for point, _ in self._held]  # What never moved stays exact.
+            self.point = last + np.average(moves, axis=0, weights=1 + np.arange(len(moves)))
         elif tried or self._is_borne_out(plan, ledger):
             self.point = proposal
         else:
