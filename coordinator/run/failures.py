@@ -19,6 +19,8 @@ DOUBT = 1e-3
 WINDOW = 100
 """Smaller rounds are judged together with those before them."""
 LEAST_SAMPLE = 20
+LEAST_SEEDS = 5
+"""Calls that share a seed may fail together. So many seeds do so with a chance of `DOUBT`."""
 
 
 @dataclass(frozen=True)
@@ -50,7 +52,10 @@ def tolerance(
         return Tolerance(judged, batch.size, "")
     if not proven.any():
         judged[:LEAST_SAMPLE] = True
-        return Tolerance(judged, int(judged.sum()) - 1, "and nothing works near the start")
+        firsts = np.unique(batch.seeds_of(batch.select(None)), return_index=True)[1]
+        judged[np.sort(firsts)[:LEAST_SEEDS]] = True
+        reason = f"and nothing works near the start, on {min(len(firsts), LEAST_SEEDS)} seeds"
+        return Tolerance(judged, int(judged.sum()) - 1, reason)
     calls = np.flatnonzero(proven)
     judged[calls[np.unique(batch.seeds_of(calls), return_index=True)[1]]] = True
     lost = sum(1 for _ in itertools.takewhile(lambda each: not each.answered, reversed(earlier)))
