@@ -7,7 +7,7 @@ import pytest
 from helpers import BOWL, bowl
 from scipy import special
 
-from coordinator import ProblemError, RunWarning, SimulatorError, minimize
+from coordinator import ProblemError, RunWarning, minimize
 
 
 def solve(simulate=bowl, **changes):
@@ -84,31 +84,6 @@ def test_an_objective_that_soars_on_one_side_of_the_start(budget, whole):
     variables["e"]["integer"] = whole
     x = minimize(simulate, variables=variables, budget=budget, workers=0).x
     assert cost(x) < cost(np.log(3 / rates) / rates) + 1  # The start is 80 above that.
-
-
-def test_a_rare_loss_at_a_probe_is_no_wall():
-    def simulate(x, seed):
-        return (x[0] - 3) ** 2 + 1e4 * (normal(seed) > 2.33) * x[0] ** 2
-
-    assert abs(solve(simulate, x0=[0], bounds=[(-5, 5)], budget=20_000).x[0]) < 0.2
-
-
-def penalised(x, seed):
-    return ((x - [4, 3]) ** 2).sum() + 1e4 * (x.sum() > 5 + 0.2 * normal(seed))
-
-
-@pytest.mark.parametrize("seed", [14, 36])
-def test_a_random_penalty_that_leaves_a_run_above_its_start_is_not_called_settled(seed):
-    result = solve(penalised, x0=[1, 1], bounds=[(0, 10)], budget=75, seed=seed)
-    assert result.fun < 13 or not result.settled
-
-
-def test_nor_does_a_loss_on_the_way_count_as_a_gain():
-    def simulate(x, seed):
-        return x[0] + 1e4 * (100 + 10 * normal(seed) > x[0])
-
-    result = solve(simulate, x0=[180], bounds=[(0, 300)], budget=2000, seed=5)
-    assert result.fun < 180 or not result.settled
 
 
 def test_a_validation_that_belies_the_search_is_voiced():
@@ -209,84 +184,6 @@ def test_a_test_that_always_fails_near_the_start_is_sought_by_wider_probes():
 def test_a_broken_constraint_that_never_changes_is_named_as_such():
     with pytest.warns(RunWarning, match="a broken constraint never changed"):
         assert solve(lambda x, seed: (bowl(x, seed)[0], 1), budget=100).feasible == "no"
-
-
-def cliff(x, seed):
-    return np.nan if x.sum() > 1 else ((x - 2) ** 2).sum() + 0.1 * normal(seed, 2) @ x
-
-
-@pytest.mark.parametrize(("budget", "within"), [(150, 1.5), (2000, 0.1)])
-def test_a_region_that_fails_is_a_constraint(budget, within):
-    with pytest.warns(
-        RunWarning, match="fail in part of the space.*ended where they had succeeded"
-    ):
-        result = solve(cliff, x0=[-3, 1], budget=budget)
-    assert result.x.sum() <= 1 and result.failed_calls > 0 and result.success
-    assert ((result.x - 2) ** 2).sum() < 4.5 + within  # It is 26 at the start.
-
-
-def test_beside_an_edge_where_calls_fail_by_chance_most_succeed_at_the_answer():
-    def chance(x):
-        return special.ndtr((x.sum() - 5) / 0.05)
-
-    def simulate(x, seed):
-        fails = np.random.default_rng(seed + 1).random() < chance(x)
-        return np.nan if fails else ((x - [4, 3]) ** 2).sum() + 0.2 * normal(seed)
-
-    runs = [solve(simulate, x0=[1, 1], bounds=[(0, 10)], budget=300, seed=i) for i in range(4)]
-    assert all(0 < chance(each.x) < 0.5 for each in runs)
-
-
-def test_a_start_just_inside_the_failing_region_is_left():
-    result = solve(cliff, x0=[1.1, 0], budget=1000)
-    assert result.x.sum() <= 1
-    assert ((result.x - 2) ** 2).sum() < 4.6
-
-
-def test_a_given_failure_rate_still_stops_the_run():
-    with pytest.raises(SimulatorError, match=r"past max_failure_rate = 0\.02"):
-        solve(cliff, x0=[-3, 1], budget=2000, max_failure_rate=0.02)
-
-
-@pytest.mark.parametrize("first", [35, 46, 54, 66])
-def test_an_outage_is_not_taken_for_a_region_that_fails(first):
-    def simulate(x, seed):
-        if first <= next(calls) < first + 30:
-            raise RuntimeError("the licence server is down")
-        return bowl(x, seed)
-
-    calls = itertools.count()
-    result = minimize(simulate, **BOWL, workers=0, retries=0)
-    assert result.x == pytest.approx([1.5, 0.5], abs=0.05) and result.failed_calls == 30
-    assert not any("part of the space" in each for each in result.warnings)
-
-
-def test_calls_that_fail_anywhere_do_not_steer_the_run():
-    result = solve(lambda x, seed: bowl(x, seed) if seed % 6 else (np.nan,) * 2, budget=2000)
-    np.testing.assert_allclose(result.x, [1.5, 0.5], atol=0.03)
-    assert "part of the space" not in result.message and "calls failed" in result.message
-
-
-@pytest.mark.parametrize("seed", range(3))
-def test_nor_are_a_few_of_them_called_a_region(seed):
-    def simulate(x, seed):
-        return bowl(x, seed) if seed % 20 else (np.nan,) * 2
-
-    message = solve(simulate, budget=600, seed=seed).message
-    assert "part of the space" not in message and "calls failed" in message
-
-
-@pytest.mark.parametrize(("budget", "working"), [(100, 0), (50_000, 0), (100, 30), (50_000, 3000)])
-def test_it_stops_promptly_when_nothing_succeeds(budget, working):
-    calls = []
-
-    def simulate(x, seed):
-        calls.append(seed)
-        return bowl(x, seed) if len(calls) <= working else (np.nan,) * 2
-
-    with pytest.raises(SimulatorError, match="had worked before" if working else "nothing works"):
-        solve(simulate, budget=budget)
-    assert len(calls) - working <= max(25, budget // 50)
 
 
 @pytest.mark.parametrize("box", [(-1e10, 1e10), (0, 1e20), (-1e308, 1e308)])

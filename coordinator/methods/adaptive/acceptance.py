@@ -48,6 +48,11 @@ class Ledger:
     def recent(self) -> list[Entry]:
         return self.entries[-max(1, int(settings.LATELY * (len(self.entries) + 1))) :]
 
+    def before(self, point: Floats) -> Floats:
+        """The point that was accepted before this one first was, or else the start."""
+        found = next(i for i, entry in enumerate(self.entries) if entry.point is point)
+        return self.entries[max(0, found - 1)].point
+
     def judge(self, proposal: Floats, differences: Floats, plan: Plan) -> Verdict:
         """`differences` has a row for each shared seed: the proposal less the accepted point."""
         model, levels, forecast = plan.model, plan.model.natural, plan.forecast

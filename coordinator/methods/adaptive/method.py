@@ -57,7 +57,7 @@ class Adaptive(Method):
     def proven(self, batch: QueryBatch) -> np.ndarray:
         found = np.zeros(len(batch.centers), bool)
         for search in self._searches:
-            found |= (batch.centers == search.ledger.point).all(axis=1) if search.plan else False
+            found |= (batch.centers == search.surest).all(axis=1) if search.plan else False
         newcomers = any(search.plan for search in self._searches) and not found.any()
         return np.zeros(0, bool) if newcomers else found[batch.center_of]
 

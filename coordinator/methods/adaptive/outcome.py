@@ -31,6 +31,11 @@ def _advice(search: Search) -> str | None:
         return "a broken constraint never changed, so start where it sometimes holds"
     if search.answer.fell_back:
         return "it went back to a point that is likely to pass a 0/1 limit, so give it more budget"
+    if search.answer.backed_off:
+        return (
+            "large losses or failures came at random where the search ended, so the answer lies "
+            "short of there. State their chance as a constraint, or give it more budget"
+        )
     if search.idle_rounds > 1:
         return None
     advice = settling.advice(search.ledger, search.plan, free, trust.first)

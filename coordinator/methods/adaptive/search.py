@@ -29,6 +29,8 @@ class Search:
 
     plan: Plan | None = None
     ledger: Ledger
+    surest: Floats
+    """The point of the next round at which calls should work."""
     turns = idle_rounds = 0
     _down = False
     edge = 0.0
@@ -59,13 +61,16 @@ class Search:
                 batch, values = outages.without(batch, lost), values[~lost]
                 self._emphasis = replace(self._emphasis, repeat=False)
             self.plan = self._step(self._judge(batch, values), allowance, last)
-        elif self.plan:  # Try the point that worked.
-            self._proposal = self.ledger.point
+            self.surest = self.ledger.point
+        elif self.plan:  # An earlier point tells an outage from a place where most calls fail.
+            self.surest = self._proposal = self.ledger.before(self.surest)
             self.plan = replace(self.plan, z=0 * self.plan.z, used=0.0)
             self._emphasis = replace(self._emphasis, level_share=1.0, scatter=False)
         if self.plan:
             tried = bool(self._grid and self._grid.is_pure)  # Its last proposal is a tried point.
             self.answer.update(self._proposal, tried, self.ledger, self.plan)
+            other = self.plan.model.binary[0] or 0 in (c.row for c in self.goals.aims.composites)
+            self.answer.back_off(self.known, self.trust.first, not other)
 
     def _judge(self, batch: QueryBatch, columns: Floats) -> Verdict | None:
         known, trust, failed = self.known, self.trust, np.isnan(columns[:, 0])

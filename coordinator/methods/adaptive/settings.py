@@ -70,6 +70,8 @@ SIGNIFICANT = 2.0
 """The standard errors at which a difference is believed."""
 CLEAR = 4.0
 """The same for the largest of many differences, of which some reach two by chance."""
+FREAK = 15.0
+"""A loss stands out at this many lower quartiles of the gaps between seeds: seven deviations."""
 SURE = 0.5
 """Log-odds known to within this place a 0/1 constraint on one side of its limit."""
 SMALL = 0.1
@@ -105,6 +107,8 @@ MOST_SPOTS = 50
 """The random points of a round that trace a 0/1 edge. Each is a row of the fit."""
 TRIES = 25
 """Of a climb on a grid, and of a spread of starts. Neither gains much from more."""
+STOPS = 50
+"""The points on the way back from a hazard. Its chance is known less finely than that."""
 MOST_SEARCHES = 16
 """Each costs a fit of its own in every round."""
 

@@ -42,6 +42,7 @@ class Evidence:
 
     `weights` and `contrasts` have one for each distinct contrast. Its weights on the points add up
     to 1 for a star's level, and to 0 for a difference within the star.
+    `point_of`, `seeds` and `objective` have one for each call.
     """
 
     def __init__(
@@ -52,8 +53,9 @@ class Evidence:
         pieces = (batch.points_of(block)[:, free] for block in batch.blocks(calls[first]))
         self.offsets = sparse.vstack([compact(x - self.center) for x in pieces], "csr")
         self.calls, self._point_of = np.bincount(point_of), point_of[self._good]
+        self.point_of, self.seeds = point_of, batch.seeds_of(calls)
 
-        stars = _stars(self._point_of, batch.seeds_of(calls[self._good]))
+        stars = _stars(self._point_of, self.seeds[self._good])
         places = self.offsets @ np.random.default_rng(0).random(len(free))
         self._stars = [(_contrasts(places[self._point_of[s]], seeded), s) for s in stars]
         parts = [_on_points(w, self._point_of[each], len(first)) for w, each in self._stars]
@@ -70,7 +72,7 @@ class Evidence:
         return other
 
     def _tally(self, values: Floats) -> None:
-        values, found = values[self._good], []
+        self.objective, values, found = values[:, 0].copy(), values[self._good], []
         for weights, members in self._stars:
             hubs = values[members[:, :1]]
             samples = weights @ (values[members] - hubs)

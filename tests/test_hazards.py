@@ -1,0 +1,178 @@
+"""The default method beside large penalties, failing regions and outages."""
+
+import itertools
+
+import numpy as np
+import pytest
+from helpers import BOWL, bowl
+from scipy import special
+from test_hard_problems import normal, solve
+
+from coordinator import RunWarning, SimulatorError, minimize
+
+CORNER = {"x0": [1, 1], "bounds": [(0, 10)]}
+
+
+def calm(x):
+    return ((x - [4, 3]) ** 2).sum()
+
+
+def test_a_rare_loss_at_a_probe_is_no_wall():
+    def simulate(x, seed):
+        return (x[0] - 3) ** 2 + 1e4 * (normal(seed) > 2.33) * x[0] ** 2
+
+    assert abs(solve(simulate, x0=[0], bounds=[(-5, 5)], budget=20_000).x[0]) < 0.2
+
+
+def penalised(x, seed):
+    return calm(x) + 1e4 * (x.sum() > 5 + 0.2 * normal(seed))
+
+
+@pytest.mark.parametrize("seed", [14, 36])
+def test_a_random_penalty_that_leaves_a_run_above_its_start_is_not_called_settled(seed):
+    result = solve(penalised, **CORNER, budget=75, seed=seed)
+    assert result.fun < 13 or not result.settled
+
+
+def shortage(x, seed):
+    return x[0] + 1e4 * (100 + 10 * normal(seed) > x[0])
+
+
+def test_nor_does_a_loss_on_the_way_count_as_a_gain():
+    result = solve(shortage, x0=[180], bounds=[(0, 300)], budget=2000, seed=5)
+    assert result.fun < 180 or not result.settled
+
+
+@pytest.mark.parametrize("budget", [100, 400])
+def test_a_random_penalty_leaves_a_run_no_worse_than_its_start(budget):
+    runs = [solve(penalised, **CORNER, budget=budget, seed=i) for i in range(4)]
+    costs = [calm(r.x) + 1e4 * special.ndtr((r.x.sum() - 5) / 0.2) for r in runs]
+    assert max(costs) <= 13 and (budget < 400 or np.median(costs) < 9)  # The least is 4.2.
+    assert not any(each.settled for each in runs)
+    assert any("came at random where the search ended" in each.message for each in runs)
+
+
+def test_nor_does_it_on_a_grid():
+    variables = {"stock": {"lower": 0, "upper": 300, "start": 180, "integer": True}}
+    runs = [
+        minimize(shortage, variables=variables, budget=150, seed=i, workers=0) for i in range(4)
+    ]
+    stocks = np.array([each.x[0] for each in runs])
+    assert not (stocks % 1).any() and stocks.min() > 125 and np.median(stocks) < 170  # Best: 134.
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_loss_that_strikes_anywhere_holds_nothing_back(seed):
+    def simulate(x, seed):
+        return calm(x) + 1e3 * (normal(seed) > 1.5)
+
+    assert calm(solve(simulate, **CORNER, budget=150, seed=seed).x) < 0.01
+
+
+def test_nor_does_a_sure_penalty():
+    def simulate(x, seed):
+        return calm(x) + 0.3 * normal(seed) + 1e4 * (x.sum() > 5)
+
+    x = solve(simulate, **CORNER, budget=400).x
+    assert x.sum() <= 5 and calm(x) < 2.7  # The least is 2.
+
+
+def cliff(x, seed):
+    return np.nan if x.sum() > 1 else ((x - 2) ** 2).sum() + 0.1 * normal(seed, 2) @ x
+
+
+@pytest.mark.parametrize(("budget", "within"), [(150, 1.5), (2000, 0.1)])
+def test_a_region_that_fails_is_a_constraint(budget, within):
+    with pytest.warns(
+        RunWarning, match="fail in part of the space.*ended where they had succeeded"
+    ):
+        result = solve(cliff, x0=[-3, 1], budget=budget)
+    assert result.x.sum() <= 1 and result.failed_calls > 0 and result.success
+    assert ((result.x - 2) ** 2).sum() < 4.5 + within  # It is 26 at the start.
+
+
+def soft_edge(width):
+    def chance(x):
+        return special.ndtr((x.sum() - 5) / width)
+
+    def simulate(x, seed):
+        fails = np.random.default_rng(seed + 1).random() < chance(x)
+        return np.nan if fails else calm(x) + 0.2 * normal(seed)
+
+    return chance, simulate
+
+
+@pytest.mark.parametrize("width", [0.05, 0.3])
+def test_beside_an_edge_where_calls_fail_by_chance_most_succeed_at_the_answer(width):
+    chance, simulate = soft_edge(width)
+    runs = [solve(simulate, **CORNER, budget=400, seed=i) for i in range(4)]
+    assert all(chance(each.x) < 0.2 and calm(each.x) < 4 for each in runs)  # From 13.
+
+
+@pytest.mark.parametrize(("budget", "seed"), [(400, 3), (400, 4), (100, 10)])
+def test_a_lucky_call_where_most_fail_neither_stops_the_run_nor_holds_it(budget, seed):
+    chance, simulate = soft_edge(1)
+    assert chance(solve(simulate, **CORNER, budget=budget, seed=seed).x) < 0.4
+
+
+def test_a_first_seed_that_fails_does_not_stop_a_run_of_many_variables():
+    def simulate(x, seed):
+        seeds.append(seed)
+        return np.nan if seed == seeds[0] else ((x - 1) ** 2).sum() + 0.1 * normal(seed)
+
+    seeds = []
+    result = solve(simulate, x0=np.zeros(12), bounds=[(-5, 5)], budget=2000)
+    assert result.failed_calls > 20
+    np.testing.assert_allclose(result.x, 1, atol=0.01)
+
+
+def test_a_start_just_inside_the_failing_region_is_left():
+    result = solve(cliff, x0=[1.1, 0], budget=1000)
+    assert result.x.sum() <= 1
+    assert ((result.x - 2) ** 2).sum() < 4.6
+
+
+def test_a_given_failure_rate_still_stops_the_run():
+    with pytest.raises(SimulatorError, match=r"past max_failure_rate = 0\.02"):
+        solve(cliff, x0=[-3, 1], budget=2000, max_failure_rate=0.02)
+
+
+@pytest.mark.parametrize("first", [35, 46, 54, 66])
+def test_an_outage_is_not_taken_for_a_region_that_fails(first):
+    def simulate(x, seed):
+        if first <= next(calls) < first + 30:
+            raise RuntimeError("the licence server is down")
+        return bowl(x, seed)
+
+    calls = itertools.count()
+    result = minimize(simulate, **BOWL, workers=0, retries=0)
+    assert result.x == pytest.approx([1.5, 0.5], abs=0.05) and result.failed_calls == 30
+    assert not any("part of the space" in each for each in result.warnings)
+
+
+def test_calls_that_fail_anywhere_do_not_steer_the_run():
+    result = solve(lambda x, seed: bowl(x, seed) if seed % 6 else (np.nan,) * 2, budget=2000)
+    np.testing.assert_allclose(result.x, [1.5, 0.5], atol=0.03)
+    assert "part of the space" not in result.message and "calls failed" in result.message
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_nor_are_a_few_of_them_called_a_region(seed):
+    def simulate(x, seed):
+        return bowl(x, seed) if seed % 20 else (np.nan,) * 2
+
+    message = solve(simulate, budget=600, seed=seed).message
+    assert "part of the space" not in message and "calls failed" in message
+
+
+@pytest.mark.parametrize(("budget", "working"), [(100, 0), (50_000, 0), (100, 30), (50_000, 3000)])
+def test_it_stops_promptly_when_nothing_succeeds(budget, working):
+    calls = []
+
+    def simulate(x, seed):
+        calls.append(seed)
+        return bowl(x, seed) if len(calls) <= working else (np.nan,) * 2
+
+    with pytest.raises(SimulatorError, match="had worked before" if working else "nothing works"):
+        solve(simulate, budget=budget)
+    assert len(calls) - working <= max(25, budget // 50)
