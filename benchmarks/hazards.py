@@ -14,7 +14,7 @@ from scipy import optimize, special
 
 import zoslide
 
-BUDGETS = 100, 400, 2000
+BUDGETS = 50, 100, 400, 2000
 DEMAND = np.array([20, 50, 35, 10])
 
 
@@ -52,9 +52,12 @@ def run(name, budget, seed):
 
 if __name__ == "__main__":
     runs = int(sys.argv[1]) if len(sys.argv) > 1 else 20
-    print("| Problem |", " | ".join(f"{each:,} calls" for each in BUDGETS), "|\n|---|---|---|---|")
+    print("| Problem |", " | ".join(f"{each:,} calls" for each in BUDGETS), "|")
+    print("|---" * (1 + len(BUDGETS)) + "|")
     with ProcessPoolExecutor() as pool:
         for name in PROBLEMS:
             errors = [list(pool.map(functools.partial(run, name, n), range(runs))) for n in BUDGETS]
-            cells = [f"{np.median(each):.2g} ({np.greater(each, 1.1).sum()})" for each in errors]
+            cells = [
+                f"{np.median(e):.2g} ({np.greater(e, 1.1).sum()}; {max(e):.2g})" for e in errors
+            ]
             print(f"| {name} |", " | ".join(cells), "|", flush=True)

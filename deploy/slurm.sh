@@ -15,6 +15,7 @@ set -euo pipefail
 problem=${1:?give a problem file}
 run_dir=${2:?give a run directory}
 # After a requeue the last coordinator may still be stopping, and must not reach the new head.
+# So the port moves, by a prime that is far larger than the gaps between neighbouring jobs' numbers.
 port=${RAY_PORT:-$((20000 + (SLURM_JOB_ID + 997 * ${SLURM_RESTART_COUNT:-0}) % 10000))}
 head=${SLURMD_NODENAME:?run this through sbatch}
 # Slurm's name for a node need not resolve.

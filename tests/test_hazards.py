@@ -49,13 +49,13 @@ def test_a_random_penalty_leaves_a_run_no_worse_than_its_start(budget):
     costs = [calm(r.x) + 1e4 * special.ndtr((r.x.sum() - 5) / 0.2) for r in runs]
     assert max(costs) <= 13 and (budget < 400 or np.median(costs) < 9)  # The least is 4.2.
     assert not any(each.settled for each in runs)
-    assert any("came at random where the search ended" in each.message for each in runs)
+    assert any("came near where the search ended" in each.message for each in runs)
 
 
 def test_nor_does_it_on_a_grid():
     variables = {"stock": {"lower": 0, "upper": 300, "start": 180, "integer": True}}
     runs = [
-        minimize(shortage, variables=variables, budget=150, seed=i, workers=0) for i in range(4)
+        minimize(shortage, variables=variables, budget=150, seed=i, workers=0) for i in range(8)
     ]
     stocks = np.array([each.x[0] for each in runs])
     assert not (stocks % 1).any() and stocks.min() > 125 and np.median(stocks) < 170  # Best: 134.
@@ -69,12 +69,43 @@ def test_a_loss_that_strikes_anywhere_holds_nothing_back(seed):
     assert calm(solve(simulate, **CORNER, budget=150, seed=seed).x) < 0.01
 
 
-def test_nor_does_a_sure_penalty():
+def test_nor_is_it_left_out_of_the_mean():
+    def simulate(x, seed):
+        return calm(x) + (2000 - 100 * x[0]) * (normal(seed) > special.ndtri(0.9))
+
+    assert solve(simulate, **CORNER, budget=4000).x == pytest.approx([9, 3], abs=1)
+
+
+@pytest.mark.parametrize("objective", ["cost", "quantile(cost, 0.8)"])
+@pytest.mark.parametrize("integer", [False, True])
+@pytest.mark.parametrize("seed", range(2))
+def test_a_huge_value_that_marks_a_bad_design_is_steered_around(objective, integer, seed):
+    def simulate(x, seed):
+        return {"cost": 1e12 if x.sum() > 50.5 else calm(x / 10) + 0.3 * normal(seed)}
+
+    result = minimize(
+        simulate, [30, 10], [(0, 100)], integrality=[integer] * 2, objective=objective, budget=75,
+        seed=seed, workers=0,
+    )  # fmt: skip
+    assert result.x.sum() <= 50.5 and calm(result.x / 10) < 2.5  # From 5, and the least is 1.9.
+    assert "Calls fail" not in result.message
+
+
+def test_a_dear_choice_is_no_penalty_if_the_limits_need_it():
+    def simulate(x, seed):
+        return 1e4 * x[0] + (x[1] - 3) ** 2, 2.5 - x[0] + 0.1 * normal(seed)
+
+    result = minimize(simulate, [1, 1], [(0, 6)], integrality=[1, 0], budget=300, workers=0)
+    assert result.x == pytest.approx([3, 3], abs=0.1)
+
+
+def test_a_sure_penalty_holds_a_run_at_its_edge():
     def simulate(x, seed):
         return calm(x) + 0.3 * normal(seed) + 1e4 * (x.sum() > 5)
 
-    x = solve(simulate, **CORNER, budget=400).x
-    assert x.sum() <= 5 and calm(x) < 2.7  # The least is 2.
+    with pytest.warns(RunWarning, match="jumps in part of the space"):
+        x = solve(simulate, **CORNER, budget=400).x
+    assert x.sum() <= 5 and calm(x) < 2.1  # The least is 2.
 
 
 def cliff(x, seed):
@@ -154,6 +185,19 @@ def test_calls_that_fail_anywhere_do_not_steer_the_run():
     result = solve(lambda x, seed: bowl(x, seed) if seed % 6 else (np.nan,) * 2, budget=2000)
     np.testing.assert_allclose(result.x, [1.5, 0.5], atol=0.03)
     assert "part of the space" not in result.message and "calls failed" in result.message
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_nor_do_they_on_few_calls_when_they_ignore_the_seed(seed):
+    own = np.random.default_rng(seed)
+
+    def simulate(x, seed):
+        return (
+            np.nan if own.random() < 0.2 else ((x - [1, 2, 3] - own.normal(0, 0.3, 3)) ** 2).sum()
+        )
+
+    x = solve(simulate, x0=[6, -4, 8], bounds=[(-10, 10)], budget=100, seed=seed).x
+    assert x == pytest.approx([1, 2, 3], abs=1)
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -8,6 +8,7 @@ from coordinator.geometry import Region
 from coordinator.geometry.admission import admitted
 from coordinator.methods.adaptive import settings
 from coordinator.methods.adaptive.acceptance import Ledger
+from coordinator.methods.adaptive.goals.means import Means
 from coordinator.methods.adaptive.hazards import Hazards, calm_level
 from coordinator.methods.adaptive.inner_loop import Plan
 from coordinator.methods.adaptive.model import Knowledge, Model
@@ -20,9 +21,11 @@ class Answer:
     """The constraints', in the outputs' units."""
     fell_back = False
     """Whether a 0/1 limit sent it back to an earlier point."""
-    backed_off = False
-    """Whether losses or failures that come at random did."""
-    _calm: float | None = None
+    wary = False
+    """Whether losses or failures come at random near where the search ended."""
+    calm: float | None = None
+    """The cost, without any loss, at the first point that met the limits."""
+    _lowest = np.inf
 
     def __init__(self, region: Region, feasible_start: Floats | None) -> None:
         self._passes = self._start = feasible_start
@@ -32,10 +35,16 @@ class Answer:
         self._region, self._convex = region, not (region.lattice or region.rules)
         self._indicators, self._weights = 0, np.empty(0)
 
-    def update(self, proposal: Floats, tried: bool, ledger: Ledger, plan: Plan) -> None:
+    def update(
+        self, proposal: Floats, tried: bool, ledger: Ledger, plan: Plan, costs: Floats
+    ) -> None:
+        """`costs` are those of the last round's calls."""
         model = plan.model
         self._remember(ledger, model)
-        self.fell_back = self.backed_off = False
+        if self._held and self.calm is None:
+            self.calm = calm_level(costs)
+        self._lowest = np.fmin.reduce(costs, initial=self._lowest)
+        self.fell_back = self.wary = False
         if model.live[1:].any():
             self.point = self._beside_cliff(proposal, ledger, plan)
         elif self._wanders(model):
@@ -51,24 +60,20 @@ class Answer:
         if self.fell_back:
             self.prices *= ~model.binary[1:-1]  # There they pass with room.
 
-    def back_off(self, known: Knowledge, size: Floats, plain: bool) -> None:
-        """Go back toward the first point that met the limits, as far as hazards make worthwhile.
-
-        Losses are looked for in a `plain` objective: a mean that is no chance.
-        """
-        if not self._held:
+    def back_off(self, known: Knowledge, goals: Means, size: Floats) -> None:
+        """Go back toward the first point that met the limits, as far as hazards make worthwhile."""
+        if (calm := self.calm) is None or self.wary:
             return
-        if self._calm is None:
-            self._calm = calm_level(known.rounds[-1].objective)
-        hazards, points = Hazards(known, self._calm if plain else None), [p for p, _ in self._held]
+        costs, points = np.concatenate(goals.costs()), [point for point, _ in self._held]
+        hazards = Hazards(known, costs - calm, self._lowest - calm, goals.most - calm)
         if not (hazards.losses or known.fails_by_chance):
             return
         if self._convex or len(known.ranges.low) == 1:  # Else rounding could break a limit.
             way = np.linspace(points[0], self.point, settings.STOPS, endpoint=False)[1:]
             points[1:] = (p for p in map(partial(admitted, self._region), way) if p is not None)
         best = hazards.best(np.array([*points, self.point])[:, known.free], size)
-        if best < len(points):
-            self.point, self.backed_off = points[best], True
+        self.wary = bool(hazards.losses) or best < len(points)
+        self.point = [*points, self.point][best]
 
     def _remember(self, ledger: Ledger, model: Model) -> None:
         # Until a test first failed it seemed constant, and so vouched for every point.

@@ -4,6 +4,8 @@ Calls on a shared seed mostly all meet such an event or all miss it, so the sear
 slope alone and walks in. Only the calls of the whole run show its chance.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from coordinator.methods.adaptive import settings
@@ -12,24 +14,30 @@ from coordinator.methods.adaptive.model.edge import Edge
 from protocol import Floats
 
 
+class Losses(NamedTuple):
+    struck: np.ndarray
+    size: float
+    gain: float
+    """What the other calls gained since the start."""
+
+
 class Hazards:
     """Its arrays have an entry for each call that is known, but for repeats."""
 
-    def __init__(self, known: Knowledge, calm: float | None) -> None:
-        """`calm` is the objective at the start, if losses are to be looked for."""
-        parts = [(each.keys[each.point_of], each.seeds, each.objective) for each in known.rounds]
-        keys, seeds, values = map(np.concatenate, zip(*parts, strict=True))
+    def __init__(self, known: Knowledge, rises: Floats, lowest: float, most: float) -> None:
+        """The calls' costs, their least and the threshold of a penalty, less the start's cost."""
+        keys, seeds = known.labels()
         order = np.lexsort((seeds, keys))
-        same = np.diff(keys[order]) == 0
-        fresh = ~same | (np.diff(seeds[order]) != 0)
-        pairs = values[np.column_stack([order[:-1], order[1:]])[same & fresh]]
-        self._pairs = pairs[np.isfinite(pairs).all(axis=1)]
-        """The objective at one point on two seeds."""
+        fresh = (np.diff(keys[order]) != 0) | (np.diff(seeds[order]) != 0)
         self._known, self._calls = known, order[np.append(True, fresh)]
-        self._values, seeds = values[self._calls], seeds[self._calls]
+        keys, seeds, rises = keys[self._calls], seeds[self._calls], rises[self._calls]
+        self._failed = np.isnan(rises)
+        first = np.flatnonzero((np.diff(keys) == 0) & np.isfinite(np.diff(rises)))
+        self._pairs = np.column_stack([first, first + 1])
+        """Calls at one point on two seeds."""
         _, self._star, sizes = np.unique(seeds, return_inverse=True, return_counts=True)
         self._weights = 1 / sizes[self._star]  # Each seed counts once.
-        self.losses = None if calm is None else self._losses(calm)
+        self.losses = self._losses(rises, max(-lowest, 0), most)
 
     def best(self, points: Floats, size: Floats) -> int:
         """Of these points, which lead from a start to the search's end."""
@@ -43,31 +51,37 @@ class Hazards:
             struck, loss, gain = self.losses
             costs = loss * edge.chances(struck, self._weights, way, z) + gain * costs
         if known.fails_by_chance:
-            chances = edge.chances(np.isnan(self._values), self._weights, way, z)
+            chances = edge.chances(self._failed, self._weights, way, z)
             costs[chances > chances.min() + settings.FAILURE_LIMIT] = np.inf
         return int(costs.argmin()) if costs.min() < costs[-1] else len(points) - 1
 
-    def _losses(self, calm: float) -> tuple[np.ndarray, float, float] | None:
-        """The calls that a loss struck, its size, and what the other calls gained since the start.
+    def _losses(self, rises: Floats, fall: float, most: float) -> Losses | None:
+        """From each call's rise over the start. A jump beyond `most` was read as a penalty."""
+        gain = max(-calm_level(rises), 0)
+        if (struck := self._at_random(rises, fall)).any():
+            size = gain + np.average(rises[struck], weights=self._weights[struck])
+            return Losses(struck, size, gain)
+        # So few seeds cannot show that a penalty is sure, unless its size says that it is a mark.
+        if self._star.max() < settings.FEW_SEEDS and most < settings.WIDE_BOX * gain:
+            return Losses(rises > most, min(2 * most, settings.BLOWN_UP * gain), gain)
+        return None
 
-        A loss exceeds the usual noise and the objective's whole fall together. It must depend on
-        the seed, or it is a wall, and on the point, or it is noise.
+    def _at_random(self, rises: Floats, fall: float) -> np.ndarray:
+        """The calls with a loss beyond the usual noise and the objective's whole `fall` together.
+
+        It must depend on the seed, or it is a wall, and on the point, or it is noise.
         """
-        if not len(self._pairs):
-            return None
-        gaps, fall = np.ptp(self._pairs, axis=1), max(calm - self._known.ranges.low[0], 0)
+        pairs, none = rises[self._pairs], np.zeros(len(rises), bool)
+        if not len(pairs):
+            return none
+        gaps, least = np.ptp(pairs, axis=1), np.full(len(rises), np.inf)
         usual = fall + settings.FREAK * np.quantile(gaps, 1 / 4)
-        jump = gaps[self._pairs.min(axis=1) <= calm + usual].max(initial=0)
-        if jump <= usual:
-            return None
-        rises, least = self._values - calm, np.full(len(self._values), np.inf)
+        jump = gaps[pairs.min(axis=1) <= usual].max(initial=0)
         struck = rises > max(usual, settings.SMALL * jump)
         np.fmin.at(least, self._star, rises)
-        beside_calm = struck & (rises > settings.CLEAR * least[self._star])
-        if not (beside_calm.any() or struck.mean() > 1 / 2):
-            return None
-        gain = max(calm - calm_level(self._values), 0)
-        return struck, gain + np.average(rises[struck], weights=self._weights[struck]), gain
+        local = (rises > settings.CLEAR * least[self._star])[struck].any() or struck.mean() > 1 / 2
+        varies = len(np.unique(rises[rises <= usual])) > 1  # A bare count has no calm part to gain.
+        return struck if jump > usual and local and varies else none
 
 
 def calm_level(values: Floats) -> float:

@@ -15,6 +15,7 @@ MOST_NAMED = 8
 
 def outcome(search: Search) -> Outcome:
     assert search.plan
+    search.answer.back_off(search.known, search.goals, search.trust.first)
     last, task = search.iterate(0), search.task
     around = search.plan.model, search.known, search.ledger.point, last.x, task.region
     landscape = functools.partial(Landscape, *around, search.goals.units)
@@ -31,10 +32,10 @@ def _advice(search: Search) -> str | None:
         return "a broken constraint never changed, so start where it sometimes holds"
     if search.answer.fell_back:
         return "it went back to a point that is likely to pass a 0/1 limit, so give it more budget"
-    if search.answer.backed_off:
+    if search.answer.wary:
         return (
-            "large losses or failures came at random where the search ended, so the answer lies "
-            "short of there. State their chance as a constraint, or give it more budget"
+            "large losses or failures came near where the search ended, and their chance is known "
+            "only roughly. State it as a constraint, or give the run more budget"
         )
     if search.idle_rounds > 1:
         return None
@@ -68,8 +69,14 @@ def _findings(search: Search) -> list[str]:
             "other settings, and a larger budget gives each a search of its own."
         )
     if search.edge > settings.SIGNIFICANT * search.known.fails_by_chance:
-        found.append(
-            "Calls fail in part of the space. The run treated that as a constraint, and ended "
-            "where they had succeeded."
-        )
+        if np.isnan(np.concatenate([each.values[:, 0] for each in search.known.rounds])).any():
+            found.append(
+                "Calls fail in part of the space. The run treated that as a constraint, and ended "
+                "where they had succeeded."
+            )
+        if search.goals.most < np.inf:
+            found.append(
+                "The objective jumps in part of the space, as a penalty does. The run treated that "
+                "as a constraint."
+            )
     return found

@@ -32,7 +32,9 @@ class Search:
     surest: Floats
     """The point of the next round at which calls should work."""
     turns = idle_rounds = 0
-    _down = False
+    _down = _reread = False
+    _met = -np.inf
+    """The last turn at which the accepted point met the limits."""
     edge = 0.0
     """The most standard errors by which the chance of failure sloped when it steered a step."""
 
@@ -68,9 +70,9 @@ class Search:
             self._emphasis = replace(self._emphasis, level_share=1.0, scatter=False)
         if self.plan:
             tried = bool(self._grid and self._grid.is_pure)  # Its last proposal is a tried point.
-            self.answer.update(self._proposal, tried, self.ledger, self.plan)
-            other = self.plan.model.binary[0] or 0 in (c.row for c in self.goals.aims.composites)
-            self.answer.back_off(self.known, self.trust.first, not other)
+            self.answer.update(
+                self._proposal, tried, self.ledger, self.plan, self.goals.costs()[-1]
+            )
 
     def _judge(self, batch: QueryBatch, columns: Floats) -> Verdict | None:
         known, trust, failed = self.known, self.trust, np.isnan(columns[:, 0])
@@ -78,16 +80,23 @@ class Search:
             known.repeatable = same_sample(columns[0], columns[-1], columns[~failed])
         point, verdict = self.ledger.point if self.plan else self._proposal, None
         self.goals.add(batch, np.arange(batch.size), columns)
-        values, new_units = self.goals.restate(columns, point, trust.frame)
+        # A dearer design is no penalty while the cheaper ones break a limit.
+        anchors = batch.center_of == ANCHOR
+        sure = anchors.any() and self.turns - self._met <= settings.LATELY * settings.ROUNDS
+        self._reread = self.goals.censor(int(anchors.argmax()), self.answer.calm if sure else None)
+        new_units, last = self.goals.restate(point, trust.frame), known.rounds[-1]
+        values, failed = np.where(last.good[:, None], last.values, np.nan), ~last.good
         if self.plan and new_units:
             self.ledger, self.plan = Ledger(point, values.shape[1] + 1), None
             self.answer = Answer(self.task.region, None)
             return None
-        sampled = np.delete(columns, self.goals.aims.known, axis=1)
+        sampled = np.delete(
+            np.where(failed[:, None], np.nan, columns), self.goals.aims.known, axis=1
+        )
         trust.plateaus.notice(batch, sampled, values, trust.radii > trust.first / settings.WIDE_BOX)
         trust.resizer.notice(batch, values, known.ranges)
         if self.plan:
-            outcomes, anchors = np.column_stack([values, failed]), batch.center_of == ANCHOR
+            outcomes = np.column_stack([values, failed])
             known.add_proven(failed[anchors])
             differences = outcomes[np.roll(anchors, -1)] - outcomes[anchors]
             verdict = self.ledger.judge(self._proposal, differences, self.plan)
@@ -116,15 +125,17 @@ class Search:
         x, before, aims = point[self._free], self.plan, self.goals.aims
         prices = before.prices if before else np.eye(1, len(known.ranges.low) + 1)[0]
         # Variances do not carry over to a frame in which one variable has been widened alone.
-        alike = before.model if before and not trust.plateaus.faint.any() else None
+        alike = (
+            before.model if before and not (self._reread or trust.plateaus.faint.any()) else None
+        )
         model = Model(known, x, trust.frame, alike, prices)
         if (walls := model.walls * (trust.spacing == 0)).any():
             trust.frame = trust.frame.away_from(walls)
             model = Model(known, x, trust.frame, None, prices)
         self.goals.blur(model)
-        # If a constraint has blown up since it was priced, the squares must stay finite.
-        prices = np.minimum(prices, ratio(1e20 * LARGEST, model.span, np.inf))
+        prices = np.minimum(prices, ratio(settings.DEAREST * LARGEST, model.span, np.inf))
         model.aim(allowance.validation if task.safe else None, aims.opposites)
+        self._met = self.turns if (model.levels[1:-1] <= 0).all() else self._met
         trust.adapt(point, verdict, model, prices, known)
         reach = trust.reach(x, allowance.rounds, last)
         if self._grid:

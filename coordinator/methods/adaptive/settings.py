@@ -44,6 +44,8 @@ RESTORATION = 0.6
 """A step toward limits beyond reach takes this share of the gain, and spares the objective."""
 PRICE_LIMIT = 100.0
 """The most that breaking a constraint costs in a step, against an objective that is as steep."""
+DEAREST = 1e20
+"""Of a priced constraint, over the largest output. If it blows up, its square stays finite."""
 TOWARD_BOUND = 0.5
 """The share of the way to a bound that a probe or a step goes. Outputs often blow up there."""
 
@@ -72,6 +74,8 @@ CLEAR = 4.0
 """The same for the largest of many differences, of which some reach two by chance."""
 FREAK = 15.0
 """A loss stands out at this many lower quartiles of the gaps between seeds: seven deviations."""
+FEW_SEEDS = 40
+"""Fewer may all miss a penalty that strikes the answer one time in twenty."""
 SURE = 0.5
 """Log-odds known to within this place a 0/1 constraint on one side of its limit."""
 SMALL = 0.1

@@ -29,12 +29,13 @@ class _Round(NamedTuple):
 
 class Composites(Means):
     units: Floats
+    _cost, _sign = 0, 1.0
 
     def __init__(self, aims: Aims, known: Knowledge) -> None:
         super().__init__(aims, known)
-        self._columns, self._rounds = Knowledge(known.free), list[_Round]()
-        self._columns.ranges = Ranges(indicators=False)
-        known.restated = self._columns.restated = True
+        self._sampled, self._rounds = Knowledge(known.free), list[_Round]()
+        self._sampled.ranges = Ranges(indicators=False)
+        known.restated = self._sampled.restated = True
         self._model: Model | None = None
         self._doubts: dict[int, Floats] = {}
         self._counted: set[int] = set()
@@ -42,19 +43,27 @@ class Composites(Means):
         self.units = np.ones(aims.rows or 0)
 
     def add(self, batch: QueryBatch, calls: Ints, values: Floats) -> None:
-        columns, known = self._columns, self._known
+        columns, known = self._sampled, self._known
         columns.repeatable, columns.budget = known.repeatable, known.budget
         columns.add(batch, calls, values[:, self.aims.rows :])
         self._rounds.append(_Round(batch, calls, values))
         del self._rounds[: -len(columns.rounds)]
 
-    def restate(self, last: Floats, point: Floats, frame: Frame) -> tuple[Floats, bool]:
+    def censor(self, accepted: int, start: float | None) -> bool:
+        if changed := super().censor(accepted, start):
+            self._model = None
+        return changed
+
+    def costs(self) -> list[Floats]:
+        return [self._sign * each.values[:, self._cost] for each in self._rounds]
+
+    def restate(self, point: Floats, frame: Frame) -> bool:
         rounds, rows, x = self._rounds, self.aims.rows, point[self._known.free]
         counted = len(self._counted)
-        self._model = model = Model(self._columns, x, frame, self._model)
+        self._model = model = Model(self._sampled, x, frame, self._model)
         model.aim()
         values = np.vstack([each.values for each in rounds])
-        good = ~np.isnan(values[:, 0])
+        good = np.concatenate([each.good for each in self._sampled.rounds])
         points = np.vstack([each.batch.points_of(each.calls) for each in rounds])[good]
         seeds = np.concatenate([each.batch.seeds_of(each.calls) for each in rounds])[good]
         distinct, place = np.unique(np.vstack([point, points]), axis=0, return_inverse=True)
@@ -75,9 +84,8 @@ class Composites(Means):
                 self.units[each.row] = 1 / density if each.chance == "prob" else 1
                 values[good, each.row] = found[1:]
         ends = np.cumsum([len(each.calls) for each in rounds])[:-1]
-        outputs = np.split(values[:, :rows], ends)
-        self._known.restate(self._columns, outputs)
-        return outputs[-1], len(self._counted) > counted
+        self._known.restate(self._sampled, np.split(values[:, :rows], ends))
+        return len(self._counted) > counted
 
     def _is_counted(self, goal: Composite, values: Floats) -> bool:
         """Ties at the limit would bias a smoothed quantile. Until they show, it says far more."""
@@ -98,6 +106,8 @@ class Composites(Means):
         ]
         guesses, corrections = (np.column_stack([part[k] for part in parts]) for k in (0, 1))
         values, slopes = goal.value(guesses, points), goal.slopes(guesses[0], points[0])
+        if goal.row == 0:
+            self._cost, self._sign = goal.statistics[0].column, np.sign(slopes[0])
         if not np.isfinite(values[0]):
             goal.refuse(guesses[0])
         values = np.where(np.isfinite(values), values, values[0] + (guesses - guesses[0]) @ slopes)

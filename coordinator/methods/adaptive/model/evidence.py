@@ -42,37 +42,41 @@ class Evidence:
 
     `weights` and `contrasts` have one for each distinct contrast. Its weights on the points add up
     to 1 for a star's level, and to 0 for a difference within the star.
-    `point_of`, `seeds` and `objective` have one for each call.
+    `point_of`, `seeds`, `values` and `good` have one for each call.
     """
 
     def __init__(
         self, batch: QueryBatch, calls: Ints, values: Floats, free: Ints, seeded: bool
     ) -> None:
-        self.center, self._good = batch.centers[CENTER, free], np.isfinite(values[:, 0])
-        self.keys, first, point_of = _distinct_points(batch, calls)
+        self.center, self.values, self._seeded = batch.centers[CENTER, free], values, seeded
+        self.keys, first, self.point_of = _distinct_points(batch, calls)
         pieces = (batch.points_of(block)[:, free] for block in batch.blocks(calls[first]))
         self.offsets = sparse.vstack([compact(x - self.center) for x in pieces], "csr")
-        self.calls, self._point_of = np.bincount(point_of), point_of[self._good]
-        self.point_of, self.seeds = point_of, batch.seeds_of(calls)
-
-        stars = _stars(self._point_of, self.seeds[self._good])
-        places = self.offsets @ np.random.default_rng(0).random(len(free))
-        self._stars = [(_contrasts(places[self._point_of[s]], seeded), s) for s in stars]
-        parts = [_on_points(w, self._point_of[each], len(first)) for w, each in self._stars]
-        weights = sparse.vstack(parts, "csr")
-        marks = weights @ np.random.default_rng(0).random(len(first))  # Equal for equal rows.
-        _, distinct, self._labels = np.unique(marks, return_index=True, return_inverse=True)
-        self.weights = weights[distinct]
-        self._tally(values)
+        self.calls, self.seeds = np.bincount(self.point_of), batch.seeds_of(calls)
+        self.read(np.isfinite(values[:, 0]))
 
     def with_values(self, values: Floats) -> "Evidence":
         """Other outputs of the same calls."""
         other = copy.copy(self)
-        other._tally(values)
+        other.values = values
+        other._tally()
         return other
 
-    def _tally(self, values: Floats) -> None:
-        self.objective, values, found = values[:, 0].copy(), values[self._good], []
+    def read(self, good: np.ndarray) -> None:
+        """Take all but the `good` calls to have failed."""
+        self.good, point_of, count = good, self.point_of[good], len(self.keys)
+        stars = _stars(point_of, self.seeds[good])
+        places = self.offsets @ np.random.default_rng(0).random(len(self.center))
+        self._stars = [(_contrasts(places[point_of[s]], self._seeded), s) for s in stars]
+        parts = [_on_points(w, point_of[each], count) for w, each in self._stars]
+        weights = sparse.vstack(parts, "csr")
+        marks = weights @ np.random.default_rng(0).random(count)  # Equal for equal rows.
+        _, distinct, self._labels = np.unique(marks, return_index=True, return_inverse=True)
+        self.weights = weights[distinct]
+        self._tally()
+
+    def _tally(self) -> None:
+        values, found = self.values[self.good], []
         for weights, members in self._stars:
             hubs = values[members[:, :1]]
             samples = weights @ (values[members] - hubs)
@@ -80,7 +84,7 @@ class Evidence:
             samples[:, :1] += hubs
             found.append(samples.reshape(-1, values.shape[1]))
         self.contrasts = Tally.of(self._labels, np.vstack(found), self.weights.shape[0])
-        self.points = Tally.of(self._point_of, values, len(self.keys))
+        self.points = Tally.of(self.point_of[self.good], values, len(self.keys))
 
 
 def hubs_of(batch: QueryBatch) -> Ints:

@@ -45,6 +45,7 @@ class Fit(Polynomial):
         self.frame, self.binary = frame, np.append(known.ranges.two_valued, True)
         self.live = np.append(known.ranges.two_valued, (points.tally.counts < points.calls).any())
         self.low = np.append(known.ranges.low, -settings.FAILURE_LIMIT - known.flaky)
+        self.fails_by_chance = known.fails_by_chance
         self.span = np.append(known.ranges.high - known.ranges.low, 1)
         self.variance = np.append(points.variance, 0)
         self.most_variance = np.append(points.most_variance, 0)

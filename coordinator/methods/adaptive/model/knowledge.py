@@ -38,11 +38,30 @@ class Knowledge:
         while sum(len(each.contrasts.counts) for each in self.rounds[1:]) > room:
             del self.rounds[0]
 
+    def labels(self) -> tuple[Ints, Ints]:
+        """Each known call's point, as a hash, and its seed."""
+        keys = np.concatenate([each.keys[each.point_of] for each in self.rounds])
+        return keys, np.concatenate([each.seeds for each in self.rounds])
+
+    def censor(self, paid: list[np.ndarray]) -> bool:
+        """Read these calls of each round as failed. Returns whether earlier ones changed sides."""
+        goods = [np.isfinite(r.values[:, 0]) & ~p for r, p in zip(self.rounds, paid, strict=True)]
+        changed = [i for i, good in enumerate(goods) if (good != self.rounds[i].good).any()]
+        for i in changed:
+            self.rounds[i].read(goods[i])
+        if changed:
+            self._measure()
+        return min(changed, default=len(goods)) < len(goods) - 1
+
     def restate(self, source: "Knowledge", outputs: list[Floats]) -> None:
         """Hold the calls of `source` in other terms: these outputs for each of its rounds."""
         self.rounds = list(map(Evidence.with_values, source.rounds, outputs))
-        self.ranges, self.calls = Ranges(), source.calls
-        self.ranges.add(np.vstack(outputs))
+        self.calls = source.calls
+        self._measure()
+
+    def _measure(self) -> None:
+        self.ranges = Ranges(self.ranges.indicators)
+        self.ranges.add(np.vstack([each.values[each.good] for each in self.rounds]))
 
     def add_proven(self, failed: np.ndarray) -> None:
         """Count calls at a point that works. Failures that come anywhere are no reason to turn.

@@ -30,7 +30,13 @@ class Model(Fit):
         self.equalities = np.array(pairs, int).reshape(-1, 2)
         chance = special.expit(self.weights[-1][0])
         allowed = ratio(-self.low, self.span).clip(LEAST_CHANCE, 1 - LEAST_CHANCE)
-        margins = np.zeros(len(binary))
+        origin, margins = np.zeros(len(self.frame.scale)), np.zeros(len(binary))
+        self.slopes = self.jacobian(origin)
+        if self.fails_by_chance and ratio(*self.steepness[:, -1]) < 1:
+            # Failures whose slope is within its error come anywhere, and no step would mend them.
+            allowed[-1] = np.clip(
+                chance[-1] + settings.FAILURE_LIMIT, allowed[-1], 1 - LEAST_CHANCE
+            )
         if validation:
             spread = np.sqrt(np.where(binary, allowed * (1 - allowed), self.variance))
             errors = self.level_errors * np.where(binary, chance * (1 - chance), spread > 0)
@@ -42,8 +48,7 @@ class Model(Fit):
         self._limits = np.where(binary, special.logit(allowed), -margins) * constraint
         self.weights[-1][0] -= self._limits
 
-        origin, at = np.zeros(len(self.frame.scale)), np.where(constraint, allowed, chance)
-        self.levels, self.slopes = self.values(origin), self.jacobian(origin)
+        self.levels, at = self.values(origin), np.where(constraint, allowed, chance)
         self.bends, self.natural = self.diagonal(), self.in_units(self.levels)
         self.gain = np.where(binary, self.span * at * (1 - at), 1.0)
         bernoulli = (chance * (1 - chance)).clip(settings.SMALL / 3)
