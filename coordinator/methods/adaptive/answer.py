@@ -22,7 +22,7 @@ class Answer:
     fell_back = False
     """Whether a 0/1 limit sent it back to an earlier point."""
     wary = False
-    """Whether losses or failures come at random near where the search ended."""
+    """Whether losses or failures may come at random near where the search ended."""
     calm: float | None = None
     """The cost, without any loss, at the first point that met the limits."""
     _lowest = np.inf
@@ -65,13 +65,13 @@ class Answer:
         if (calm := self.calm) is None or self.wary:
             return
         costs, points = np.concatenate(goals.costs()), [point for point, _ in self._held]
-        hazards = Hazards(known, costs - calm, self._lowest - calm, goals.most - calm)
-        if not (hazards.losses or known.fails_by_chance):
+        hazards = Hazards(goals.sampled, costs - calm, self._lowest - calm, goals.most - calm)
+        if not ((failing := known.fails_by_chance) or hazards.losses):
             return
         if self._convex or len(known.ranges.low) == 1:  # Else rounding could break a limit.
             way = np.linspace(points[0], self.point, settings.STOPS, endpoint=False)[1:]
             points[1:] = (p for p in map(partial(admitted, self._region), way) if p is not None)
-        best = hazards.best(np.array([*points, self.point])[:, known.free], size)
+        best = hazards.best(np.array([*points, self.point])[:, known.free], size, failing)
         self.wary = bool(hazards.losses) or best < len(points)
         self.point = [*points, self.point][best]
 

@@ -39,8 +39,11 @@ class Hazards:
         self._weights = 1 / sizes[self._star]  # Each seed counts once.
         self.losses = self._losses(rises, max(-lowest, 0), most)
 
-    def best(self, points: Floats, size: Floats) -> int:
-        """Of these points, which lead from a start to the search's end."""
+    def best(self, points: Floats, size: Floats, failing: bool) -> int:
+        """Of these points, which lead from a start to the search's end.
+
+        If calls are `failing` by chance, it is one where few do.
+        """
         known, end, way = self._known, points[-1], (points[-1] - points[0]) / size
         if not (length := np.linalg.norm(way)):
             return len(points) - 1
@@ -50,7 +53,7 @@ class Hazards:
         if self.losses:
             struck, loss, gain = self.losses
             costs = loss * edge.chances(struck, self._weights, way, z) + gain * costs
-        if known.fails_by_chance:
+        if failing:
             chances = edge.chances(self._failed, self._weights, way, z)
             costs[chances > chances.min() + settings.FAILURE_LIMIT] = np.inf
         return int(costs.argmin()) if costs.min() < costs[-1] else len(points) - 1

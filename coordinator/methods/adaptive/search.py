@@ -29,6 +29,7 @@ class Search:
 
     plan: Plan | None = None
     ledger: Ledger
+    answer: Answer
     surest: Floats
     """The point of the next round at which calls should work."""
     turns = idle_rounds = 0
@@ -70,9 +71,8 @@ class Search:
             self._emphasis = replace(self._emphasis, level_share=1.0, scatter=False)
         if self.plan:
             tried = bool(self._grid and self._grid.is_pure)  # Its last proposal is a tried point.
-            self.answer.update(
-                self._proposal, tried, self.ledger, self.plan, self.goals.costs()[-1]
-            )
+            costs = self.goals.costs()[-1]
+            self.answer.update(self._proposal, tried, self.ledger, self.plan, costs)
 
     def _judge(self, batch: QueryBatch, columns: Floats) -> Verdict | None:
         known, trust, failed = self.known, self.trust, np.isnan(columns[:, 0])
@@ -90,9 +90,8 @@ class Search:
             self.ledger, self.plan = Ledger(point, values.shape[1] + 1), None
             self.answer = Answer(self.task.region, None)
             return None
-        sampled = np.delete(
-            np.where(failed[:, None], np.nan, columns), self.goals.aims.known, axis=1
-        )
+        sampled = np.delete(columns, self.goals.aims.known, axis=1)
+        sampled[failed] = np.nan
         trust.plateaus.notice(batch, sampled, values, trust.radii > trust.first / settings.WIDE_BOX)
         trust.resizer.notice(batch, values, known.ranges)
         if self.plan:
@@ -124,10 +123,9 @@ class Search:
         task, known, trust, point = self.task, self.known, self.trust, self.ledger.point
         x, before, aims = point[self._free], self.plan, self.goals.aims
         prices = before.prices if before else np.eye(1, len(known.ranges.low) + 1)[0]
-        # Variances do not carry over to a frame in which one variable has been widened alone.
-        alike = (
-            before.model if before and not (self._reread or trust.plateaus.faint.any()) else None
-        )
+        # Variances do not carry over to other data, nor to a frame with one variable widened alone.
+        afresh = self._reread or trust.plateaus.faint.any()
+        alike = before.model if before and not afresh else None
         model = Model(known, x, trust.frame, alike, prices)
         if (walls := model.walls * (trust.spacing == 0)).any():
             trust.frame = trust.frame.away_from(walls)

@@ -33,9 +33,9 @@ class Composites(Means):
 
     def __init__(self, aims: Aims, known: Knowledge) -> None:
         super().__init__(aims, known)
-        self._sampled, self._rounds = Knowledge(known.free), list[_Round]()
-        self._sampled.ranges = Ranges(indicators=False)
-        known.restated = self._sampled.restated = True
+        self.sampled, self._rounds = Knowledge(known.free), list[_Round]()
+        self.sampled.ranges = Ranges(indicators=False)
+        known.restated = self.sampled.restated = True
         self._model: Model | None = None
         self._doubts: dict[int, Floats] = {}
         self._counted: set[int] = set()
@@ -43,7 +43,7 @@ class Composites(Means):
         self.units = np.ones(aims.rows or 0)
 
     def add(self, batch: QueryBatch, calls: Ints, values: Floats) -> None:
-        columns, known = self._sampled, self._known
+        columns, known = self.sampled, self._known
         columns.repeatable, columns.budget = known.repeatable, known.budget
         columns.add(batch, calls, values[:, self.aims.rows :])
         self._rounds.append(_Round(batch, calls, values))
@@ -60,10 +60,10 @@ class Composites(Means):
     def restate(self, point: Floats, frame: Frame) -> bool:
         rounds, rows, x = self._rounds, self.aims.rows, point[self._known.free]
         counted = len(self._counted)
-        self._model = model = Model(self._sampled, x, frame, self._model)
+        self._model = model = Model(self.sampled, x, frame, self._model)
         model.aim()
         values = np.vstack([each.values for each in rounds])
-        good = np.concatenate([each.good for each in self._sampled.rounds])
+        good = np.concatenate([each.good for each in self.sampled.rounds])
         points = np.vstack([each.batch.points_of(each.calls) for each in rounds])[good]
         seeds = np.concatenate([each.batch.seeds_of(each.calls) for each in rounds])[good]
         distinct, place = np.unique(np.vstack([point, points]), axis=0, return_inverse=True)
@@ -84,7 +84,7 @@ class Composites(Means):
                 self.units[each.row] = 1 / density if each.chance == "prob" else 1
                 values[good, each.row] = found[1:]
         ends = np.cumsum([len(each.calls) for each in rounds])[:-1]
-        self._known.restate(self._sampled, np.split(values[:, :rows], ends))
+        self._known.restate(self.sampled, np.split(values[:, :rows], ends))
         return len(self._counted) > counted
 
     def _is_counted(self, goal: Composite, values: Floats) -> bool:

@@ -17,7 +17,7 @@ class Means:
     def __init__(self, aims: Aims, known: Knowledge) -> None:
         """`known` is kept in terms of the goals."""
         self.aims, self._known = aims, known
-        self._sampled = known
+        self.sampled = known
         """The calls' own columns."""
 
     def add(self, batch: QueryBatch, calls: Ints, values: Floats) -> None:
@@ -31,8 +31,8 @@ class Means:
         costs, self.most = self.costs(), np.inf
         if start is not None:
             from_end = accepted - len(costs[-1])
-            self.most = jumps.threshold(self._sampled, np.concatenate(costs), from_end, start)
-        return self._sampled.censor([each > self.most for each in costs])
+            self.most = jumps.threshold(self.sampled, np.concatenate(costs), from_end, start)
+        return self.sampled.censor([each > self.most for each in costs])
 
     def costs(self) -> list[Floats]:
         """Each round's values of the column that the objective rises with."""

@@ -34,9 +34,8 @@ class Model(Fit):
         self.slopes = self.jacobian(origin)
         if self.fails_by_chance and ratio(*self.steepness[:, -1]) < 1:
             # Failures whose slope is within its error come anywhere, and no step would mend them.
-            allowed[-1] = np.clip(
-                chance[-1] + settings.FAILURE_LIMIT, allowed[-1], 1 - LEAST_CHANCE
-            )
+            usual = chance[-1] + settings.FAILURE_LIMIT
+            allowed[-1] = np.clip(usual, allowed[-1], 1 - LEAST_CHANCE)
         if validation:
             spread = np.sqrt(np.where(binary, allowed * (1 - allowed), self.variance))
             errors = self.level_errors * np.where(binary, chance * (1 - chance), spread > 0)
