@@ -68,13 +68,17 @@ def _distinct(searches: list[Search], reach: float) -> list[Search]:
     return kept
 
 
-def _merit(search: Search, penalties: Floats, hope: float) -> float:
+def _merit(search: Search, penalties: Floats, hope: float) -> tuple[bool, float]:
+    """Whether a limit is beyond its reach, which no saving makes up for, and then its cost."""
     if not search.plan:
-        return np.inf
+        return True, np.inf
     model = search.plan.model
     levels, prices = model.natural, model.prices_in_units(search.plan.prices)
     lately = float(np.sum([entry.change for entry in search.ledger.recent], axis=0) @ prices)
     broken = (levels - settings.SIGNIFICANT * model.gain * model.level_errors)[1:].clip(0)
     # Slack is worth its price only where a small move can spend it.
     unspent = np.append(0, levels[1:].clip(max=0)) * np.any(search.plan.coarse)
-    return (levels - unspent) @ prices + hope * min(lately, 0) + penalties @ broken / settings.SMALL
+    left = model.values(search.plan.z) - settings.SIGNIFICANT * model.level_errors
+    stuck = bool((left > settings.SMALL * np.hypot(*model.steepness))[1:-1].any())
+    cost = (levels - unspent) @ prices + hope * min(lately, 0)
+    return stuck, cost + penalties @ broken / settings.SMALL
