@@ -91,6 +91,37 @@ def test_a_huge_value_that_marks_a_bad_design_is_steered_around(objective, integ
     assert "Calls fail" not in result.message
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_nor_is_one_accepted_because_its_rival_failed_by_chance(seed):
+    own = np.random.default_rng(seed)
+
+    def simulate(x, seed):
+        return np.nan if own.random() < 0.3 else 1e6 if x.sum() > 5 else calm(x) + normal(seed)
+
+    assert solve(simulate, **CORNER, budget=100, seed=seed).x.sum() <= 5
+
+
+@pytest.mark.parametrize("start", ["small", "big"])
+def test_no_saving_makes_up_for_a_choice_that_cannot_meet_a_limit(start):
+    def simulate(seed, pump, speed):
+        price, flow = {"small": (100, 1), "mid": (130, 1.2), "big": (9000, 3)}[pump]
+        return {"cost": price + 3 * speed, "short": 14 + 2 * normal(seed) - flow * speed}
+
+    variables = {
+        "pump": {"choices": ["small", "mid", "big"], "start": start},
+        "speed": {"lower": 1, "upper": 10, "start": 9},
+    }
+    result = minimize(
+        simulate,
+        variables=variables,
+        objective="cost",
+        constraints=["short <= 0"],
+        budget=300,
+        workers=0,
+    )
+    assert result.variables["pump"] == "big"
+
+
 def test_a_dear_choice_is_no_penalty_if_the_limits_need_it():
     def simulate(x, seed):
         return 1e4 * x[0] + (x[1] - 3) ** 2, 2.5 - x[0] + 0.1 * normal(seed)

@@ -53,12 +53,16 @@ class Ledger:
         found = next(i for i, entry in enumerate(self.entries) if entry.point is point)
         return self.entries[max(0, found - 1)].point
 
-    def judge(self, proposal: Floats, differences: Floats, plan: Plan) -> Verdict:
-        """`differences` has a row for each shared seed: the proposal less the accepted point."""
+    def judge(self, proposal: Floats, differences: Floats, least: float, plan: Plan) -> Verdict:
+        """`differences` has a row for each shared seed: the proposal less the accepted point.
+
+        `least` is the proposal's lowest objective, or NaN if all its calls failed.
+        """
         model, levels, forecast = plan.model, plan.model.natural, plan.forecast
         seen = np.ma.masked_invalid(differences if len(differences) else [np.nan * levels])
+        spread = np.sqrt(model.most_variance + model.level_errors**2)[0]
         if len(self.entries) == 1:
-            self._first, spread = levels, np.sqrt(model.most_variance + model.level_errors**2)[0]
+            self._first = levels
             self.ceiling = np.inf if model.binary[0] else levels[0] + settings.CLEAR * spread
         change, variance = seen.mean(axis=0).filled(0), _variance(seen, plan)
         # A merit needs penalties well above the prices.
@@ -73,7 +77,9 @@ class Ledger:
         error = ratio(excess, size + settings.SIGNIFICANT * weights @ noise)
         exact = weights @ np.maximum(miss, np.sqrt(variance)) < settings.SMALL * size
 
-        works = seen[:, 0].count() or not change[-1] > 0
+        # If no seed served both, the proposal's own calls must at least be plausible.
+        usual = levels[0] + settings.CLEAR * (spread + abs(forecast[0]))
+        works = seen[:, 0].count() or (least <= max(usual, self.ceiling) and not change[-1] > 0)
         good = self._loss(levels, change - noise) <= max(0, 2 * self._loss(levels, forecast))
         if self._blows_up(seen.min(axis=0).filled(0), plan) or not (good and works):
             self.entries.append(Entry(self.point, 0 * change, variance, False))

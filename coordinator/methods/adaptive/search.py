@@ -98,7 +98,8 @@ class Search:
             outcomes = np.column_stack([values, failed])
             known.add_proven(failed[anchors])
             differences = outcomes[np.roll(anchors, -1)] - outcomes[anchors]
-            verdict = self.ledger.judge(self._proposal, differences, self.plan)
+            least = np.fmin.reduce(values[batch.center_of == CENTER, 0])
+            verdict = self.ledger.judge(self._proposal, differences, least, self.plan)
         else:
             point = self._begin(batch, values)
         if self._grid:
