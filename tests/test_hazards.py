@@ -69,6 +69,13 @@ def test_a_loss_that_strikes_anywhere_holds_nothing_back(seed):
     assert calm(solve(simulate, **CORNER, budget=150, seed=seed).x) < 0.01
 
 
+def test_nor_does_noise_that_grows_with_the_cost():
+    def simulate(x, seed):
+        return 1 + calm(x) * np.exp(normal(seed) * min(1, calm(x)))
+
+    assert all(calm(solve(simulate, **CORNER, budget=1000, seed=i).x) < 0.01 for i in range(3))
+
+
 def test_nor_is_it_left_out_of_the_mean():
     def simulate(x, seed):
         return calm(x) + (2000 - 100 * x[0]) * (normal(seed) > special.ndtri(0.9))

@@ -61,7 +61,7 @@ class Hazards:
     def _losses(self, rises: Floats, fall: float, most: float) -> Losses | None:
         """From each call's rise over the start. A jump beyond `most` was read as a penalty."""
         gain = max(-calm_level(rises), 0)
-        if (struck := self._at_random(rises, fall)).any():
+        if (struck := self._at_random(rises, fall, most < np.inf)).any():
             size = gain + np.average(rises[struck], weights=self._weights[struck])
             return Losses(struck, size, gain)
         # So few seeds cannot show that a penalty is sure, unless its size says that it is a mark.
@@ -69,10 +69,11 @@ class Hazards:
             return Losses(rises > most, min(2 * most, settings.BLOWN_UP * gain), gain)
         return None
 
-    def _at_random(self, rises: Floats, fall: float) -> np.ndarray:
+    def _at_random(self, rises: Floats, fall: float, plateau: bool) -> np.ndarray:
         """The calls with a loss beyond the usual noise and the objective's whole `fall` together.
 
-        It must depend on the seed, or it is a wall, and on the point, or it is noise.
+        It must depend on the seed, or it is a wall, and on the point, or it is noise. Noise that
+        grows with its output gives gaps of all sizes, so if they vary so it must be far beyond.
         """
         pairs, none = rises[self._pairs], np.zeros(len(rises), bool)
         if not len(pairs):
@@ -84,7 +85,9 @@ class Hazards:
         np.fmin.at(least, self._star, rises)
         local = (rises > settings.CLEAR * least[self._star])[struck].any() or struck.mean() > 1 / 2
         varies = len(np.unique(rises[rises <= usual])) > 1  # A bare count has no calm part to gain.
-        return struck if jump > usual and local and varies else none
+        apart = plateau or not ((gaps > settings.SMALL * jump) & (gaps < jump / 2)).any()
+        large = jump > usual * (1 if apart else settings.FREAK)
+        return struck if large and local and varies else none
 
 
 def calm_level(values: Floats) -> float:

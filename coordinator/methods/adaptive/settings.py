@@ -73,7 +73,7 @@ SIGNIFICANT = 2.0
 CLEAR = 4.0
 """The same for the largest of many differences, of which some reach two by chance."""
 FREAK = 15.0
-"""A loss stands out at this many lower quartiles of the gaps between seeds: seven deviations."""
+"""Times what is usual, at which a loss stands out. In quartiles of gaps, seven deviations."""
 FEW_SEEDS = 40
 """Fewer may all miss a penalty that strikes the answer one time in twenty."""
 SURE = 0.5
