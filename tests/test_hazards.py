@@ -171,8 +171,14 @@ def soft_edge(width):
     return chance, simulate
 
 
+def test_beside_an_edge_where_calls_fail_by_chance_most_succeed_at_the_answer():
+    chance, simulate = soft_edge(0.05)
+    runs = [solve(simulate, **CORNER, budget=300, seed=i) for i in range(4)]
+    assert all(0 < chance(each.x) < 0.5 for each in runs)
+
+
 @pytest.mark.parametrize("width", [0.05, 0.3])
-def test_beside_an_edge_where_calls_fail_by_chance_most_succeed_at_the_answer(width):
+def test_and_on_a_few_more_calls_four_in_five_do(width):
     chance, simulate = soft_edge(width)
     runs = [solve(simulate, **CORNER, budget=400, seed=i) for i in range(4)]
     assert all(chance(each.x) < 0.2 and calm(each.x) < 4 for each in runs)  # From 13.
