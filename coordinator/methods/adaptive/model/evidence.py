@@ -72,7 +72,7 @@ class Evidence:
         weights = sparse.vstack(parts, "csr")
         marks = weights @ np.random.default_rng(0).random(count)  # Equal for equal rows.
         _, distinct, self._labels = np.unique(marks, return_index=True, return_inverse=True)
-        self.weights = weights[distinct]
+        self.weights = weights[distinct].tocoo()  # The form in which every fit joins them.
         self._tally()
 
     def _tally(self) -> None:

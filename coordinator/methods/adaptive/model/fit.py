@@ -109,7 +109,7 @@ class Fit(Polynomial):
                 data = rows.data(self.terms[b], own, features, part)
                 learned, most = self._learned[b][:, family], self.most_variance[family]
                 fit = Regression(data, learned, most, known.seeded)
-                self._take(fit, min(settings.SWEEPS, self._effort), b, family)
+                self._take(fit, min(settings.SWEEPS, 1 + self._effort // 2), b, family)
             if len(of_last):
                 explained = explained + of_last @ self.weights[b][:, :-1]
 
