@@ -52,6 +52,22 @@ def test_a_random_penalty_leaves_a_run_no_worse_than_its_start(budget):
     assert any("came near where the search ended" in each.message for each in runs)
 
 
+@pytest.mark.parametrize(
+    ("start", "overshoot", "least"),
+    [([8, 0.8], lambda x: x[1] - 1.8, 5.26), ([2.5, 2.3], lambda x: x.sum() - 5, 4.88)],
+    ids=["the way runs along the edge", "the start is often struck"],
+)
+def test_nor_does_it_cost_the_gain_where_going_back_would_not_help(start, overshoot, least):
+    def simulate(x, seed):
+        return calm(x) + 1e3 * (overshoot(x) > 0.3 * normal(seed))
+
+    def error(x):
+        return calm(x) + 1e3 * special.ndtr(overshoot(x) / 0.3) - least
+
+    runs = [solve(simulate, x0=start, bounds=[(0, 10)], budget=400, seed=i) for i in range(5)]
+    assert np.median([error(each.x) for each in runs]) < 0.1 * error(np.array(start))
+
+
 def test_nor_does_it_on_a_grid():
     variables = {"stock": {"lower": 0, "upper": 300, "start": 180, "integer": True}}
     runs = [

@@ -1,17 +1,15 @@
 """Which point to give, and at what prices, if the run stopped now."""
 
-from functools import partial
-
 import numpy as np
 
 from coordinator.geometry import Region
-from coordinator.geometry.admission import admitted
 from coordinator.methods.adaptive import settings
 from coordinator.methods.adaptive.acceptance import Ledger
 from coordinator.methods.adaptive.goals.means import Means
 from coordinator.methods.adaptive.hazards import Hazards, calm_level
 from coordinator.methods.adaptive.inner_loop import Plan
 from coordinator.methods.adaptive.model import Knowledge, Model
+from coordinator.methods.adaptive.retreat import retreat
 from protocol import Floats
 
 
@@ -61,19 +59,15 @@ class Answer:
             self.prices *= ~model.binary[1:-1]  # There they pass with room.
 
     def back_off(self, known: Knowledge, goals: Means, size: Floats) -> None:
-        """Go back toward the first point that met the limits, as far as hazards make worthwhile."""
+        """Leave the search's end, as far as hazards make worthwhile."""
         if (calm := self.calm) is None or self.wary:
             return
-        costs, points = np.concatenate(goals.costs()), [point for point, _ in self._held]
-        hazards = Hazards(goals.sampled, costs - calm, self._lowest - calm, goals.most - calm)
-        if not ((failing := known.fails_by_chance) or hazards.losses):
-            return
-        if self._convex or len(known.ranges.low) == 1:  # Else rounding could break a limit.
-            way = np.linspace(points[0], self.point, settings.STOPS, endpoint=False)[1:]
-            points[1:] = (p for p in map(partial(admitted, self._region), way) if p is not None)
-        best = hazards.best(np.array([*points, self.point])[:, known.free], size, failing)
-        self.wary = bool(hazards.losses) or best < len(points)
-        self.point = [*points, self.point][best]
+        rises = (each - calm for each in (np.concatenate(goals.costs()), self._lowest, goals.most))
+        hazards, end = Hazards(goals.sampled, *rises, known.fails_by_chance), self.point
+        if hazards.losses or hazards.failed.any():
+            held, limited = [point for point, _ in self._held], len(known.ranges.low) > 1
+            self.point = retreat(hazards, held, end, self._region, size, limited)
+            self.wary = bool(hazards.losses) or self.point is not end
 
     def _remember(self, ledger: Ledger, model: Model) -> None:
         # Until a test first failed it seemed constant, and so vouched for every point.

@@ -1,4 +1,4 @@
-"""Go back from an edge where large losses or failures come at random.
+"""Find the calls that met a large loss or a failure that comes at random near an edge.
 
 Calls on a shared seed mostly all meet such an event or all miss it, so the search sees the calm
 slope alone and walks in. Only the calls of the whole run show its chance.
@@ -10,7 +10,6 @@ import numpy as np
 
 from coordinator.methods.adaptive import settings
 from coordinator.methods.adaptive.model import Knowledge
-from coordinator.methods.adaptive.model.edge import Edge
 from protocol import Floats
 
 
@@ -24,45 +23,31 @@ class Losses(NamedTuple):
 class Hazards:
     """Its arrays have an entry for each call that is known, but for repeats."""
 
-    def __init__(self, known: Knowledge, rises: Floats, lowest: float, most: float) -> None:
-        """The calls' costs, their least and the threshold of a penalty, less the start's cost."""
+    def __init__(
+        self, known: Knowledge, rises: Floats, lowest: float, most: float, failing: bool
+    ) -> None:
+        """The calls' costs, their least and the threshold of a penalty, less the start's cost.
+
+        Failures count only if calls are `failing` by chance.
+        """
         keys, seeds = known.labels()
         order = np.lexsort((seeds, keys))
         fresh = (np.diff(keys[order]) != 0) | (np.diff(seeds[order]) != 0)
-        self._known, self._calls = known, order[np.append(True, fresh)]
-        keys, seeds, rises = keys[self._calls], seeds[self._calls], rises[self._calls]
-        self._failed = np.isnan(rises)
+        self.rounds, self.calls = known.rounds, order[np.append(True, fresh)]
+        keys, seeds, rises = keys[self.calls], seeds[self.calls], rises[self.calls]
+        self.failed = np.isnan(rises) & failing
         first = np.flatnonzero((np.diff(keys) == 0) & np.isfinite(np.diff(rises)))
         self._pairs = np.column_stack([first, first + 1])
         """Calls at one point on two seeds."""
         _, self._star, sizes = np.unique(seeds, return_inverse=True, return_counts=True)
-        self._weights = 1 / sizes[self._star]  # Each seed counts once.
+        self.weights = 1 / sizes[self._star]  # Each seed counts once.
         self.losses = self._losses(rises, max(-lowest, 0), most)
-
-    def best(self, points: Floats, size: Floats, failing: bool) -> int:
-        """Of these points, which lead from a start to the search's end.
-
-        If calls are `failing` by chance, it is one where few do.
-        """
-        known, end, way = self._known, points[-1], (points[-1] - points[0]) / size
-        if not (length := np.linalg.norm(way)):
-            return len(points) - 1
-        edge, way = Edge(known.rounds, self._calls, end, size * length), way / length
-        z = (points - end) / size / length
-        costs = np.linalg.norm(z, axis=1)
-        if self.losses:
-            struck, loss, gain = self.losses
-            costs = loss * edge.chances(struck, self._weights, way, z) + gain * costs
-        if failing:
-            chances = edge.chances(self._failed, self._weights, way, z)
-            costs[chances > chances.min() + settings.FAILURE_LIMIT] = np.inf
-        return int(costs.argmin()) if costs.min() < costs[-1] else len(points) - 1
 
     def _losses(self, rises: Floats, fall: float, most: float) -> Losses | None:
         """From each call's rise over the start. A jump beyond `most` was read as a penalty."""
         gain = max(-calm_level(rises), 0)
         if (struck := self._at_random(rises, fall, most < np.inf)).any():
-            size = gain + np.average(rises[struck], weights=self._weights[struck])
+            size = gain + np.average(rises[struck], weights=self.weights[struck])
             return Losses(struck, size, gain)
         # So few seeds cannot show that a penalty is sure, unless its size says that it is a mark.
         if self._star.max() < settings.FEW_SEEDS and most < settings.WIDE_BOX * gain:

@@ -74,6 +74,8 @@ CLEAR = 4.0
 """The same for the largest of many differences, of which some reach two by chance."""
 FREAK = 15.0
 """Times what is usual, at which a loss stands out. In quartiles of gaps, seven deviations."""
+ASIDE = 0.5
+"""A move off an edge is untried. So it spans this share of the way back at most, and costs it."""
 FEW_SEEDS = 40
 """Fewer may all miss a penalty that strikes the answer one time in twenty."""
 SURE = 0.5

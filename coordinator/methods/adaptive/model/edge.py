@@ -18,24 +18,38 @@ and its rise over the way's length."""
 class Edge:
     """Seen from these `calls` of the rounds, in `units` in which the way to `end` has length 1."""
 
-    def __init__(self, rounds: list[Evidence], calls: Ints, end: Floats, units: Floats) -> None:
+    def __init__(
+        self, rounds: list[Evidence], calls: Ints, weights: Floats, end: Floats, units: Floats
+    ) -> None:
+        self._weights = weights
         self._round_of = np.repeat(np.arange(len(rounds)), [len(r.seeds) for r in rounds])[calls]
         self._origins = np.array([each.center - end for each in rounds]) / units
         offsets = sparse.vstack([each.offsets[each.point_of] for each in rounds], "csr")
         self._offsets = offsets[calls] @ sparse.diags_array(1 / units)
 
-    def chances(self, bad: np.ndarray, weights: Floats, way: Floats, z: Floats) -> Floats:
+    def chances(self, bad: np.ndarray, way: Floats, z: Floats) -> Floats:
         """At the points `z`, beyond the chance that holds anywhere.
 
-        The `way` may run along the edge, and few calls may misplace the edge. So both lines count.
+        The `way` may run along the edge, and few calls may misplace the edge. So both lines count,
+        each as far as it explains the calls.
         """
-        lines = way, self._across(bad)
-        return np.mean([_fitted(self._along(n), bad, weights, z @ n) for n in lines], axis=0)
+        lines = way, self.across(bad)
+        beliefs = special.softmax([self._likelihoods(bad, line) for line in lines]).sum(axis=1)
+        at = np.array([special.ndtr(AT_END + RISES * (z @ line)) for line in lines])
+        return np.tensordot(beliefs, at, axes=3)
+
+    def _likelihoods(self, bad: np.ndarray, line: Floats) -> Floats:
+        """Their logarithms, for each edge that lies across this line."""
+        places, place_of = np.unique(self._along(line).clip(-2, 1).round(2), return_inverse=True)
+        hits, misses = (np.bincount(place_of, self._weights * each) for each in (bad, ~bad))
+        chances = ANYWHERE + (1 - ANYWHERE) * special.ndtr(AT_END + RISES * places)
+        chances = chances.clip(1e-12, 1 - 1e-12)
+        return np.log(chances) @ hits + np.log1p(-chances) @ misses
 
     def _along(self, line: Floats) -> Floats:
         return (self._origins @ line)[self._round_of] + self._offsets @ line
 
-    def _across(self, bad: np.ndarray) -> Floats:
+    def across(self, bad: np.ndarray) -> Floats:
         """The direction in which bad calls grow likelier, by logistic regression."""
 
         def misfit(w: Floats) -> tuple[float, Floats]:
@@ -49,13 +63,3 @@ class Edge:
         flat = np.zeros(1 + self._origins.shape[1])
         line = optimize.minimize(misfit, flat, jac=True, method="L-BFGS-B").x[1:]
         return ratio(line, np.linalg.norm(line))
-
-
-def _fitted(places: Floats, bad: np.ndarray, weights: Floats, at: Floats) -> Floats:
-    """The posterior mean of an edge's chance `at` these places."""
-    places, place_of = np.unique(places.clip(-2, 1).round(2), return_inverse=True)
-    hits, misses = (np.bincount(place_of, weights * each) for each in (bad, ~bad))
-    chances = ANYWHERE + (1 - ANYWHERE) * special.ndtr(AT_END + RISES * places)
-    chances = chances.clip(1e-12, 1 - 1e-12)
-    beliefs = special.softmax(np.log(chances) @ hits + np.log1p(-chances) @ misses)
-    return np.tensordot(beliefs.sum(axis=0), special.ndtr(AT_END + RISES * at))
