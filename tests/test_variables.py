@@ -78,6 +78,15 @@ def test_a_dozen_yes_or_no_variables():
     assert result.feasible == "yes"
 
 
+def test_a_narrow_valley_across_a_grid_is_followed_on_few_calls():
+    def simulate(count, size, seed):
+        return 20 * (size - 0.6 * count - 0.05 * normal(seed)) ** 2 + 0.4 * (count - 4) ** 2
+
+    variables = {"count": whole(0, 15, start=13), "size": {"lower": 0, "upper": 10, "start": 8}}
+    counts = [solve(simulate, variables, budget=60, seed=i).x[0] for i in range(6)]
+    assert counts == pytest.approx([4] * 6, abs=1)
+
+
 def test_a_count_and_a_size_move_together():
     def simulate(count, size, seed):
         return count * (9 + size**1.4 / 3), 60 - count * size + 0.1 * normal(seed)

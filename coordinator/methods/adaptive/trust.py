@@ -11,6 +11,7 @@ from coordinator.methods.adaptive.model import Frame, Knowledge, Model
 from coordinator.methods.adaptive.plateaus import Plateaus
 from coordinator.methods.adaptive.resizing import Resizer
 from coordinator.methods.adaptive.subproblem import Reach
+from coordinator.methods.arrays import ratio
 from protocol import Floats
 
 
@@ -59,6 +60,9 @@ class Trust:
         stiffness, axes = _stiffness(model, prices)
         shape = (stiffness / _middle(stiffness)) ** (-settings.RESHAPE if verdict else 0)
         frame = self.frame.stretched(factor * shape.clip(1 / zoom, zoom), axes)
+        if steps.any():  # Else a step of the grid would seem dear, with no room to follow it.
+            shifts = np.minimum(_shifts(model, prices, settings.STRIDES * steps), self.first)
+            floor = np.where(self.spacing, floor, shifts)
         sought = self.plateaus.seek(model, known.calls)
         far = np.min([zoom**2 * self.frame.scale, settings.WIDE_BOX * self.first, self._width], 0)
         self.first = np.where(self.plateaus.faint, far, self.first)  # A better guess.
@@ -93,6 +97,14 @@ def _stiffness(model: Model, prices: Floats) -> tuple[Floats, Floats | None]:
         values, axes = np.linalg.eigh(model.curvature(np.zeros(len(floor)), prices)[0])
         values, axes = np.linalg.eigh(axes * abs(values) @ axes.T + np.diag(floor))
     return values.clip(0) + 1e-6 * values.max() + 1e-300, axes
+
+
+def _shifts(model: Model, prices: Floats, moves: Floats) -> Floats:
+    """How far each variable's best value shifts, at most, when another makes its move."""
+    scale, blocks = model.frame.scale, model.curvature(np.zeros(len(moves)), prices)
+    pairs = zip(blocks, model.blocks, strict=True)
+    pulls = np.concatenate([(abs(h) * (moves / scale)[block]).max(axis=1) for h, block in pairs])
+    return scale * ratio(pulls, np.hypot(model.bends @ prices, model.bend_doubts(prices)))
 
 
 def _middle(values: Floats) -> float:
