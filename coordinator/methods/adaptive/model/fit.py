@@ -13,7 +13,7 @@ from coordinator.methods.adaptive.model.knowledge import Knowledge
 from coordinator.methods.adaptive.model.odds import OddsRegression
 from coordinator.methods.adaptive.model.polynomial import Polynomial
 from coordinator.methods.adaptive.model.regression import Regression
-from coordinator.methods.adaptive.model.rows import MISFIT, POWERS, Points, Rows
+from coordinator.methods.adaptive.model.rows import LEVEL, MISFIT, POWERS, WHITE, Points, Rows
 from coordinator.methods.arrays import ratio
 from protocol import Floats
 
@@ -70,13 +70,16 @@ class Fit(Polynomial):
         """Take the last variances, in this frame's units.
 
         On a grid, or in a tail, an output can be all but still and then leap. Variances that allow
-        it no slope would call that noise for good, so it starts afresh.
+        it no slope would call that noise for good, so it starts afresh. So does one whose noise
+        has only now shown, as a shortage's does. Variances near 0 would take that for slopes.
         """
         if [len(t.kind) for t in before.terms] != [len(t.kind) for t in self.terms]:
             return
         steepest = np.hypot(before.slopes, before.slope_errors).max(axis=0)
         leap = self.span if np.any(before.frame.steps) else (self.span - before.span) * restated
         apt = (before.binary == self.binary) & (self.binary | (steepest >= settings.FAINT * leap))
+        calm = before.noise[WHITE] + before.noise[LEVEL] < settings.SMALL * self.variance
+        apt &= self.binary | ~calm
         zoom = self.frame.size / before.frame.size
         for terms, new, old in zip(self.terms, self._learned, before._learned, strict=True):
             degrees = np.append(terms.degrees, POWERS)[:, None]
