@@ -62,8 +62,9 @@ class Answer:
         """Leave the search's end, as far as hazards make worthwhile."""
         if (calm := self.calm) is None or self.wary:
             return
-        rises = (each - calm for each in (np.concatenate(goals.costs()), self._lowest, goals.most))
-        hazards, end = Hazards(goals.sampled, *rises, known.fails_by_chance), self.point
+        rises, end = np.concatenate(goals.costs()) - calm, self.point
+        failing = known.fails_by_chance
+        hazards = Hazards(goals.sampled, rises, self._lowest - calm, goals.most - calm, failing)
         if hazards.losses or hazards.failed.any():
             held, limited = [point for point, _ in self._held], len(known.ranges.low) > 1
             self.point = retreat(hazards, held, end, self._region, size, limited)

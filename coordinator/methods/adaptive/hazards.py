@@ -18,6 +18,8 @@ class Losses(NamedTuple):
     size: float
     gain: float
     """What the other calls gained since the start."""
+    spread: float
+    """How much they differ, which is about what a move of that length in any direction costs."""
 
 
 class Hazards:
@@ -48,31 +50,34 @@ class Hazards:
         gain = max(-calm_level(rises), 0)
         if (struck := self._at_random(rises, fall, most < np.inf)).any():
             size = gain + np.average(rises[struck], weights=self.weights[struck])
-            return Losses(struck, size, gain)
         # So few seeds cannot show that a penalty is sure, unless its size says that it is a mark.
-        if self._star.max() < settings.FEW_SEEDS and most < settings.WIDE_BOX * gain:
-            return Losses(rises > most, min(2 * most, settings.BLOWN_UP * gain), gain)
-        return None
+        elif self._star.max() < settings.FEW_SEEDS and most < settings.WIDE_BOX * gain:
+            struck, size = rises > most, min(2 * most, settings.BLOWN_UP * gain)
+        else:
+            return None
+        return Losses(struck, size, gain, settings.SIGNIFICANT * np.nanstd(rises[~struck]))
 
     def _at_random(self, rises: Floats, fall: float, plateau: bool) -> np.ndarray:
         """The calls with a loss beyond the usual noise and the objective's whole `fall` together.
 
-        It must depend on the seed, or it is a wall, and on the point, or it is noise. Noise that
-        grows with its output gives gaps of all sizes, so if they vary so it must be far beyond.
+        It must depend on the seed, or it is a wall, and on the point, or it is noise. Gaps of all
+        sizes come from noise that grows with its output, or from a slope that the search can see.
+        Such a loss must be far beyond those, and beyond the range of the quiet points too.
         """
         pairs, none = rises[self._pairs], np.zeros(len(rises), bool)
         if not len(pairs):
             return none
         gaps, least = np.ptp(pairs, axis=1), np.full(len(rises), np.inf)
-        usual = fall + settings.FREAK * np.quantile(gaps, 1 / 4)
+        quiet = np.quantile(gaps, 1 / 4)
+        usual = fall + settings.FREAK * quiet
         jump = gaps[pairs.min(axis=1) <= usual].max(initial=0)
         struck = rises > max(usual, settings.SMALL * jump)
         np.fmin.at(least, self._star, rises)
         local = (rises > settings.CLEAR * least[self._star])[struck].any() or struck.mean() > 1 / 2
         varies = len(np.unique(rises[rises <= usual])) > 1  # A bare count has no calm part to gain.
         apart = plateau or not ((gaps > settings.SMALL * jump) & (gaps < jump / 2)).any()
-        large = jump > usual * (1 if apart else settings.FREAK)
-        return struck if large and local and varies else none
+        bar = usual if apart else settings.FREAK * max(usual, np.ptp(pairs[gaps <= quiet]))
+        return struck if jump > bar and local and varies else none
 
 
 def calm_level(values: Floats) -> float:

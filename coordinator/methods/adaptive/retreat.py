@@ -32,7 +32,9 @@ def retreat(
     costs = np.linalg.norm(z, axis=1)
     way = ratio(-z[1], costs[1])
     if losses:
-        costs = losses.size * edge.chances(losses.struck, way, z) + losses.gain * costs
+        costs[:on_way] *= losses.gain
+        costs[on_way:] *= max(losses.gain, losses.spread)
+        costs += losses.size * edge.chances(losses.struck, way, z)
     if hazards.failed.any():
         chances = edge.chances(hazards.failed, way, z)
         costs[chances > chances.min() + settings.FAILURE_LIMIT] = np.inf
