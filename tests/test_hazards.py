@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pytest
 from helpers import BOWL, bowl
-from scipy import special
+from scipy import special, stats
 from test_hard_problems import normal, solve
 
 from coordinator import RunWarning, SimulatorError, minimize
@@ -151,6 +151,36 @@ def test_a_dear_choice_is_no_penalty_if_the_limits_need_it():
 
     result = minimize(simulate, [1, 1], [(0, 6)], integrality=[1, 0], budget=300, workers=0)
     assert result.x == pytest.approx([3, 3], abs=0.1)
+
+
+@pytest.mark.parametrize("start", [[4, 4], [9, 8]])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_start_that_pays_one_goes_to_a_probe_that_does_not(start, seed):
+    def simulate(x, seed):
+        return 1e6 if x @ [1, 4] > 18 else calm(x) + 0.3 * normal(seed)
+
+    assert solve(simulate, x0=start, bounds=[(0, 10)], budget=400, seed=seed).fun < 1
+
+
+def newsvendor(x, seed):
+    return x[0] + 20 * max(100 + 15 * normal(seed) - x[0], 0)
+
+
+def newsvendor_error(x):
+    z = (x[0] - 100) / 15
+    return x[0] + 300 * (stats.norm.pdf(z) - z * special.ndtr(-z)) - 130.94
+
+
+def test_noise_that_first_shows_on_the_way_is_not_taken_for_a_slope():
+    runs = [solve(newsvendor, x0=[170], bounds=[(0, 300)], budget=100, seed=i) for i in range(8)]
+    errors = np.array([newsvendor_error(each.x) for each in runs]) / newsvendor_error([170])
+    assert np.median(errors) < 0.4 and (errors > 1.1).sum() <= 1
+    assert not any(each.settled for each, error in zip(runs, errors, strict=True) if error > 0.1)
+
+
+def test_a_shortage_whose_slope_the_search_can_see_is_no_hazard():
+    runs = [solve(newsvendor, x0=[105], bounds=[(0, 300)], budget=500, seed=i) for i in range(5)]
+    assert np.median([newsvendor_error(each.x) for each in runs]) < 0.05 * newsvendor_error([105])
 
 
 def test_a_sure_penalty_holds_a_run_at_its_edge():

@@ -76,7 +76,7 @@ class Marks:
     def warnings(self, names: Sequence[str]) -> list[str]:
         return [
             f"{names[i]} was {mark:g} in some calls, which dwarfs its other values. If that marks "
-            f"a failed call, the answer is wrong: set failure_values = [{mark:.7g}]."
+            f"a failed call, the answer may be wrong: set failure_values = [{mark:.7g}]."
             for i, mark in list(self._found.items())[:3]
         ] + [
             f"{names[i]} went beyond ±{LARGEST:g}, where outputs are clipped, so the answer and "

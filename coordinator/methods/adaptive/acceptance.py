@@ -48,6 +48,14 @@ class Ledger:
     def recent(self) -> list[Entry]:
         return self.entries[-max(1, int(settings.LATELY * (len(self.entries) + 1))) :]
 
+    @property
+    def gain(self) -> float:
+        return -sum(entry.change[0] for entry in self.entries)
+
+    def discount(self) -> None:
+        """Count the last change as none, since beside it all later ones would look small."""
+        self.entries[-1] = self.entries[-1]._replace(change=0 * self._debt)
+
     def before(self, point: Floats) -> Floats:
         """The point that was accepted before this one first was, or else the start."""
         found = next(i for i, entry in enumerate(self.entries) if entry.point is point)

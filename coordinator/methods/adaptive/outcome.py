@@ -39,7 +39,7 @@ def _advice(search: Search) -> str | None:
         )
     if search.idle_rounds > 1:
         return None
-    advice = settling.advice(search.ledger, search.plan, free, trust.first)
+    advice = settling.advice(search.ledger, search.plan, free, trust.first, search.known.calls)
     model, inside = search.plan.model, trust.gaps(search.answer.point[free]).min(axis=0) > 0
     unshared = model.noise[WHITE, 0] > settings.SMALL * model.variance[0]
     return advice or _unseen(search, trust.plateaus.drowned & inside & unshared)
@@ -55,8 +55,8 @@ def _unseen(search: Search, which: np.ndarray) -> str | None:
 
 def _ceiling(search: Search) -> float:
     """The most that the start may cost, if the search holds that it has done better."""
-    gained = sum(entry.change[0] for entry in search.ledger.entries) < 0
-    return search.ledger.ceiling if gained and not search.goals.aims.composites else np.inf
+    ledger = search.ledger
+    return ledger.ceiling if ledger.gain > 0 and not search.goals.aims.composites else np.inf
 
 
 def _findings(search: Search) -> list[str]:

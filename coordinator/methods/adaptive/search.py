@@ -14,6 +14,7 @@ from coordinator.methods.adaptive.goals.composites import Composites
 from coordinator.methods.adaptive.goals.means import Means
 from coordinator.methods.adaptive.grids.step import GridStep
 from coordinator.methods.adaptive.inner_loop import Plan, descend
+from coordinator.methods.adaptive.leaps import lead
 from coordinator.methods.adaptive.model import Knowledge, Model
 from coordinator.methods.adaptive.model.evidence import ANCHOR, CENTER
 from coordinator.methods.adaptive.probes import draw_round
@@ -33,7 +34,7 @@ class Search:
     surest: Floats
     """The point of the next round at which calls should work."""
     turns = idle_rounds = 0
-    _down = _reread = False
+    _down = _reread = _leaps = False
     _met = -np.inf
     """The last turn at which the accepted point met the limits."""
     edge = 0.0
@@ -65,14 +66,23 @@ class Search:
                 self._emphasis = replace(self._emphasis, repeat=False)
             self.plan = self._step(self._judge(batch, values), allowance, last)
             self.surest = self.ledger.point
+            self._follow(lead(batch, self.known.rounds[-1], self.ledger, self.plan, self._free))
         elif self.plan:  # An earlier point tells an outage from a place where most calls fail.
+            self._leaps = False
             self.surest = self._proposal = self.ledger.before(self.surest)
             self.plan = replace(self.plan, z=0 * self.plan.z, used=0.0)
             self._emphasis = replace(self._emphasis, level_share=1.0, scatter=False)
         if self.plan:
-            tried = bool(self._grid and self._grid.is_pure)  # Its last proposal is a tried point.
+            # On a pure grid, the last proposal is a tried point too.
+            tried = self._leaps or bool(self._grid and self._grid.is_pure)
             costs = self.goals.costs()[-1]
             self.answer.update(self._proposal, tried, self.ledger, self.plan, costs)
+
+    def _follow(self, probe: Floats | None) -> None:
+        self._leaps = probe is not None
+        if self.plan and probe is not None:
+            z = self.plan.model.frame.local((probe - self.ledger.point)[self._free])
+            self._proposal, self.plan, self.idle_rounds = probe, replace(self.plan, z=z), 0
 
     def _judge(self, batch: QueryBatch, columns: Floats) -> Verdict | None:
         known, trust, failed = self.known, self.trust, np.isnan(columns[:, 0])
@@ -100,6 +110,9 @@ class Search:
             differences = outcomes[np.roll(anchors, -1)] - outcomes[anchors]
             least = np.fmin.reduce(values[batch.center_of == CENTER, 0])
             verdict = self.ledger.judge(self._proposal, differences, least, self.plan)
+            if self._leaps and verdict.accepted:  # It begins anew from there.
+                self.ledger.discount()
+                self.answer, self.plan, verdict = Answer(self.task.region, None), None, None
         else:
             point = self._begin(batch, values)
         if self._grid:

@@ -10,13 +10,19 @@ from coordinator.methods.arrays import ratio
 from protocol import Floats, Ints
 
 
-def losses(plan: Plan) -> tuple[float, float]:
-    """What the errors in the constraints' levels, and in the slopes, cost the Lagrangian."""
+def losses(plan: Plan, least: float = 0.0, reach: Floats | float = 1.0) -> tuple[float, float]:
+    """What the errors in the constraints' levels, and in the slopes, cost the Lagrangian.
+
+    A slope's error is at `least` this much, and acts within this `reach`.
+    """
     model, prices = plan.model, plan.prices
     levels = model.level_errors * prices * model.noisy
-    errors = np.where(plan.coarse, 0, model.doubts(prices))
-    held = np.maximum(model.bends @ prices, 0) + abs(model.slopes) @ prices / settings.STABILIZER
-    return float(np.linalg.norm(levels[1:])), float(ratio(errors**2, held + errors).sum() / 2)
+    errors = np.where(plan.coarse, 0, model.doubts(prices).clip(least))
+    pinned = abs(model.slopes) @ prices / settings.STABILIZER / reach
+    held = np.maximum(model.bends @ prices, 0) + pinned
+    return float(np.linalg.norm(levels[1:])), float(
+        ratio(errors**2, held + errors / reach).sum() / 2
+    )
 
 
 def exhausted(plan: Plan, x: Floats, first: Floats) -> bool:
@@ -31,7 +37,7 @@ def exhausted(plan: Plan, x: Floats, first: Floats) -> bool:
     return bool(still and sharp and not (barring or losses(plan)[0]))
 
 
-def advice(ledger: Ledger, plan: Plan, free: Ints, size: Floats) -> str | None:
+def advice(ledger: Ledger, plan: Plan, free: Ints, size: Floats, calls: int) -> str | None:
     """What would help, unless what is left to gain is a small share of what has been gained."""
     model, prices = plan.model, plan.model.prices_in_units(plan.prices)
     points, changes, variances, _ = map(np.array, zip(*ledger.entries, strict=True))
@@ -41,12 +47,16 @@ def advice(ledger: Ledger, plan: Plan, free: Ints, size: Floats) -> str | None:
     window = min(len(ledger.recent), len(trail) - 2)
     lately = trail[-1] - trail[-2 - window]
     moving = abs(lately @ prices) + prices[1:] @ broken[-1]
-    noise = model.gain[0] * sum(losses(plan))
     near = model.levels + settings.SIGNIFICANT * model.level_errors > 0
     unsure = (model.binary & near & (model.level_errors > settings.SURE))[1:-1].any()
     # After a steep fall, even a large gain is a small share. So see if the point still moves.
     path = points[:, free] / size
     drift, travel = np.linalg.norm(path[-1] - path[[-1 - window, 0]], axis=1)
+    # A model that calls all flat is surer than any calls could make it, and its region collapses.
+    jitter = (model.noise[SLOPE] + model.noise[WHITE] * ~model.binary) @ plan.prices**2
+    least = settings.SIGNIFICANT * np.sqrt(jitter * len(size) / calls)
+    reach = settings.SMALL * travel / np.sqrt(len(size)) * size / model.frame.scale
+    noise = model.gain[0] * sum(losses(plan, least, reach.clip(1)))
     blur = np.sqrt(variances[-1 - window :].sum(axis=0) @ prices**2)
     sliding = moving > settings.SIGNIFICANT * blur and drift > settings.VISIBLE * travel
     small = moving + noise <= settings.SETTLED * (max(-trail[-1, 0], 0) + mended)
