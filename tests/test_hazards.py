@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from helpers import BOWL, bowl
 from scipy import special, stats
+from scipy.optimize import LinearConstraint
 from test_hard_problems import normal, solve
 
 from coordinator import RunWarning, SimulatorError, minimize
@@ -160,6 +161,16 @@ def test_a_start_that_pays_one_goes_to_a_probe_that_does_not(start, seed):
         return 1e6 if x @ [1, 4] > 18 else calm(x) + 0.3 * normal(seed)
 
     assert solve(simulate, x0=start, bounds=[(0, 10)], budget=400, seed=seed).fun < 1
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_but_not_to_one_beyond_a_linear_limit(seed):
+    def simulate(x, seed):
+        return 1e6 * (x.sum() > 7.9) + calm(x) + 0.3 * normal(seed)
+
+    limit = LinearConstraint([1, 1], 8, np.inf)
+    result = solve(simulate, x0=[4, 4.2], bounds=[(0, 10)], linear=limit, budget=100, seed=seed)
+    assert result.x.sum() >= 8 - 1e-6
 
 
 def newsvendor(x, seed):

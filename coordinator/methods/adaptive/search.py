@@ -66,7 +66,9 @@ class Search:
                 self._emphasis = replace(self._emphasis, repeat=False)
             self.plan = self._step(self._judge(batch, values), allowance, last)
             self.surest = self.ledger.point
-            self._follow(lead(batch, self.known.rounds[-1], self.ledger, self.plan, self._free))
+            self._follow(
+                lead(batch, self.known.rounds[-1], self.ledger, self.plan, self.task.region)
+            )
         elif self.plan:  # An earlier point tells an outage from a place where most calls fail.
             self._leaps = False
             self.surest = self._proposal = self.ledger.before(self.surest)

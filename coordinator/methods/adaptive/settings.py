@@ -75,7 +75,7 @@ CLEAR = 4.0
 FREAK = 15.0
 """Times what is usual, at which a loss stands out. In quartiles of gaps, seven deviations."""
 ASIDE = 0.5
-"""A move off an edge is untried. So it spans this share of the way back at most, and costs it."""
+"""A move off an edge is untried, so it may have at most this share of the way's length and cost."""
 FEW_SEEDS = 40
 """Fewer may all miss a penalty that strikes the answer one time in twenty."""
 SURE = 0.5

@@ -20,9 +20,8 @@ def losses(plan: Plan, least: float = 0.0, reach: Floats | float = 1.0) -> tuple
     errors = np.where(plan.coarse, 0, model.doubts(prices).clip(least))
     pinned = abs(model.slopes) @ prices / settings.STABILIZER / reach
     held = np.maximum(model.bends @ prices, 0) + pinned
-    return float(np.linalg.norm(levels[1:])), float(
-        ratio(errors**2, held + errors / reach).sum() / 2
-    )
+    slopes = ratio(errors**2, held + errors / reach).sum() / 2
+    return float(np.linalg.norm(levels[1:])), float(slopes)
 
 
 def exhausted(plan: Plan, x: Floats, first: Floats) -> bool:
