@@ -12,11 +12,11 @@ from protocol import Floats, QueryBatch
 
 
 def lead(
-    batch: QueryBatch, last: Evidence, ledger: Ledger, plan: Plan, region: Region
+    batch: QueryBatch, last: Evidence, ledger: Ledger, plan: Plan, region: Region, flat: bool
 ) -> Floats | None:
     """The round's best point, if it broke no limit further and its fall dwarfs noise and gain.
 
-    The costs must lie on two levels, or else the fall must dwarf what the model expects too.
+    Unless all was `flat`, the costs must lie on two levels, or else the model must miss the fall.
     """
     model, points = plan.model, batch.centers
     values = np.where(last.good[:, None], last.values, np.inf)
@@ -36,4 +36,4 @@ def lead(
     sharp = (np.minimum(abs(levels), abs(levels - 1)) < settings.FAINT).all()
     expected = model.values(model.frame.local((best - ledger.point)[region.free])) - model.levels
     unseen = fall > settings.CLEAR * (abs(expected[0]) + abs(plan.forecast[0]))
-    return best if sharp or unseen else None
+    return best if flat or sharp or unseen else None

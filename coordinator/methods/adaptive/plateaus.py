@@ -30,6 +30,13 @@ class Plateaus:
         self.drowned = np.ones(len(region.free), bool)
         """Whether no model has yet told its effect from the noise."""
         self._usual, self._shares = np.zeros(1), np.zeros(len(region.free))
+        self._level = True
+        """Whether no probe has yet changed the objective."""
+
+    @property
+    def everywhere(self) -> bool:
+        """Whether all probes are wide, since no variable had any effect."""
+        return bool((self.sought & ~self.faint).all())
 
     def notice(
         self, batch: QueryBatch, samples: Floats, goals: Floats, telling: np.ndarray
@@ -39,6 +46,11 @@ class Plateaus:
         alone = moved[:, self._free] & (moved.sum(axis=1) == 1)[:, None]
         starred = batch.seeds == batch.seeds[hubs]
         changed = starred & (samples != samples[hubs]).any(axis=1)
+        rose = starred & (goals[:, 0] != goals[hubs, 0])
+        self._level &= not rose.any()
+        # Limits with room lead nowhere. An objective that is always 0 asks for no more than them.
+        if self._level and goals[:, 0].any() and (goals[hubs, 1:] <= 0).all():
+            changed = rose
         tried, seen = (alone[np.unique(batch.center_of[k])].any(axis=0) for k in (starred, changed))
         self._still = (self._still | tried & telling) & ~seen
         self.faint |= seen & self._guessed

@@ -64,11 +64,10 @@ class Search:
             if lost.any():
                 batch, values = outages.without(batch, lost), values[~lost]
                 self._emphasis = replace(self._emphasis, repeat=False)
+            flat, region = self.trust.plateaus.everywhere, self.task.region
             self.plan = self._step(self._judge(batch, values), allowance, last)
             self.surest = self.ledger.point
-            self._follow(
-                lead(batch, self.known.rounds[-1], self.ledger, self.plan, self.task.region)
-            )
+            self._follow(lead(batch, self.known.rounds[-1], self.ledger, self.plan, region, flat))
         elif self.plan:  # An earlier point tells an outage from a place where most calls fail.
             self._leaps = False
             self.surest = self._proposal = self.ledger.before(self.surest)
