@@ -173,6 +173,21 @@ def test_but_not_to_one_beyond_a_linear_limit(seed):
     assert result.x.sum() >= 8 - 1e-6
 
 
+def test_a_limit_with_room_does_not_hide_a_plateau():
+    def simulate(x, seed):
+        return 1e4 if x.sum() < 6 else calm(x), x.sum() - 12 + 0.2 * normal(seed)
+
+    assert all(calm(solve(simulate, **CORNER, budget=200, seed=i).x) < 0.1 for i in range(3))
+
+
+def test_a_cost_that_is_capped_is_left_once_a_probe_finds_less():
+    def simulate(x, seed):
+        return min(calm(x - 3), 16) + 0.2 * normal(seed)
+
+    ends = [calm(solve(simulate, **CORNER, budget=200, seed=i).x - 3) for i in range(5)]
+    assert np.median(ends) < 0.1
+
+
 def newsvendor(x, seed):
     return x[0] + 20 * max(100 + 15 * normal(seed) - x[0], 0)
 

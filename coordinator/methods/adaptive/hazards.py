@@ -76,7 +76,8 @@ class Hazards:
         local = (rises > settings.CLEAR * least[self._star])[struck].any() or struck.mean() > 1 / 2
         varies = len(np.unique(rises[rises <= usual])) > 1  # A bare count has no calm part to gain.
         apart = plateau or not ((gaps > settings.SMALL * jump) & (gaps < jump / 2)).any()
-        bar = usual if apart else settings.FREAK * max(usual, np.ptp(pairs[gaps <= quiet]))
+        level = pairs[(gaps <= quiet) & (pairs.max(axis=1) <= settings.SMALL * jump)]
+        bar = usual if apart else settings.FREAK * max(usual, np.ptp(np.append(level, 0)))
         return struck if jump > bar and local and varies else none
 
 

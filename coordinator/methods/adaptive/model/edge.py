@@ -34,7 +34,9 @@ class Edge:
         each as far as it explains the calls.
         """
         lines = way, self.across(bad)
-        beliefs = special.softmax([self._likelihoods(bad, line) for line in lines]).sum(axis=1)
+        # The second was fitted to them, which costs it a unit for each variable, as in AIC.
+        likelihoods = [self._likelihoods(bad, n) - i * len(n) for i, n in enumerate(lines)]
+        beliefs = special.softmax(likelihoods).sum(axis=1)
         at = np.array([special.ndtr(AT_END + RISES * (z @ line)) for line in lines])
         return np.tensordot(beliefs, at, axes=3)
 
