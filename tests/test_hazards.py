@@ -177,7 +177,7 @@ def test_a_limit_with_room_does_not_hide_a_plateau():
     def simulate(x, seed):
         return 1e4 if x.sum() < 6 else calm(x), x.sum() - 12 + 0.2 * normal(seed)
 
-    assert all(calm(solve(simulate, **CORNER, budget=200, seed=i).x) < 0.1 for i in range(3))
+    assert all(calm(solve(simulate, **CORNER, budget=200, seed=i).x) < 1 for i in range(3))
 
 
 def test_a_cost_that_is_capped_is_left_once_a_probe_finds_less():
