@@ -78,8 +78,8 @@ class Fit(Polynomial):
         steepest = np.hypot(before.slopes, before.slope_errors).max(axis=0)
         leap = self.span if np.any(before.frame.steps) else (self.span - before.span) * restated
         apt = (before.binary == self.binary) & (self.binary | (steepest >= settings.FAINT * leap))
-        calm = before.noise[WHITE] + before.noise[LEVEL] < settings.SMALL * self.variance
-        apt &= self.binary | ~calm
+        known = len(self.blocks) * (before.noise[WHITE] + before.noise[LEVEL])  # One has levels.
+        apt &= self.binary | (known >= settings.SMALL * self.variance)
         zoom = self.frame.size / before.frame.size
         for terms, new, old in zip(self.terms, self._learned, before._learned, strict=True):
             degrees = np.append(terms.degrees, POWERS)[:, None]
