@@ -100,11 +100,13 @@ def test_more_budget_builds_on_the_finished_run(tmp_path):
         resume(tmp_path, bowl, budget=3001)
 
 
-def test_a_callback_stops_with_an_answer_and_the_rest_can_be_spent_later(tmp_path):
-    early = run(tmp_path, callback=lambda state: state.n_seq == 3)
+@pytest.mark.parametrize("limit", [{}, {"time_limit": 3600}])
+def test_a_callback_stops_with_an_answer_and_the_rest_can_be_spent_later(tmp_path, limit):
+    early = run(tmp_path, callback=lambda state: state.n_seq == 3, **limit)
     assert (early.n_seq, early.success, early.n_validation) == (3, False, 20)
     rest = resume(tmp_path, bowl)
     assert rest.success and rest.nfev <= 400 and 3 < rest.n_seq <= 8
+    assert not any("other points" in each for each in rest.warnings)
 
 
 def test_a_replay_that_asks_for_other_points_goes_on_from_the_last_iterate(tmp_path, monkeypatch):

@@ -31,7 +31,7 @@ from coordinator.run.result import compose
 from coordinator.run.rounds import Diverged, RoundSource, RoundTable, Steps
 from coordinator.run.timing import complete
 from coordinator.run.validation import round_levels
-from protocol import Banks, Floats, JournalError, QueryBatch
+from protocol import Banks, Floats, Ints, JournalError, QueryBatch
 
 Callback = Callable[[OptimizeResult], Any]
 
@@ -135,7 +135,7 @@ class Driver:
                 allowance = with_spare_calls(self._problem, allowance, spare)
         outcomes = method.outcomes(self._last) if method and self._last else []
         found = candidates(self._problem, self._views, outcomes, self._start)
-        seeds = self._seeds.take(self._clock.validation(allowance, len(found)) // len(found))
+        seeds = self._validation_seeds(self._clock.validation(allowance, len(found)) // len(found))
         center_of, points = np.tile(np.arange(len(found)), len(seeds)), [each.x for each in found]
         repeatable = method.repeatable if method else None
         batch = QueryBatch.among(np.array(points), center_of, seeds.repeat(len(found)), repeatable)
@@ -151,6 +151,13 @@ class Driver:
             with _one_thread():
                 result = compose(history, self._views, found, table, method if outcomes else None)
             self._journal.write("result", result=result)
+
+    def _validation_seeds(self, count: int) -> Ints:
+        """Before a callback stops it, a method takes the next round's seeds. A replay may not."""
+        for stored in self._history.rounds[self._source.position :][:1]:
+            if stored.validation:
+                self._seeds.used = max(self._seeds.used, stored.seeds_used - count)
+        return self._seeds.take(count)
 
     def _answer(
         self, batch: QueryBatch, proven: np.ndarray | None, validation: bool = False

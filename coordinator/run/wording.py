@@ -90,8 +90,8 @@ def run_warnings(history: History, method: Method | None) -> list[str]:
     found = sorted(history.notes)
     if any(leg.start for leg in history.legs[1:]):
         found.append(
-            "Replaying the journal asked for other points, as an early stop, another release or "
-            "BLAS can cause, so the run went on from its last stored iterate."
+            "Replaying the journal asked for other points, as another release or BLAS can cause, "
+            "so the run went on from its last stored iterate."
         )
     if failed := sum(each.failed for each in history.rounds):
         cause = history.failures[-1]["message"].strip().splitlines()[-1]
