@@ -79,7 +79,7 @@ class Fit(Polynomial):
         leap = self.span if np.any(before.frame.steps) else (self.span - before.span) * restated
         apt = (before.binary == self.binary) & (self.binary | (steepest >= settings.FAINT * leap))
         known = len(self.blocks) * (before.noise[WHITE] + before.noise[LEVEL])  # One has levels.
-        apt &= self.binary | (known >= settings.SMALL * self.variance)
+        apt &= self.binary | (self.variance <= np.fmax(known / settings.SMALL, 2 * before.variance))
         zoom = self.frame.size / before.frame.size
         for terms, new, old in zip(self.terms, self._learned, before._learned, strict=True):
             degrees = np.append(terms.degrees, POWERS)[:, None]
