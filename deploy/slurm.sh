@@ -27,6 +27,14 @@ done_file=$PWD/.zoslide-$SLURM_JOB_ID-${SLURM_RESTART_COUNT:-0}.done
 trap 'rm -f "$done_file"' EXIT
 step=
 
+if [[ -s $run_dir/journal.bin ]]; then
+    # The last job's coordinator can outlive it, and holds the journal until it has stopped.
+    flock --wait 120 "$run_dir/journal.bin" true || true
+    solve=(zoslide resume "$run_dir")
+else
+    solve=(zoslide run "$problem" --out "$run_dir")
+fi
+
 # The other nodes wait for the head, and their workers are used as they join.
 if ((SLURM_JOB_NUM_NODES > 1)); then
     others=$((SLURM_JOB_NUM_NODES - 1))
@@ -34,12 +42,6 @@ if ((SLURM_JOB_NUM_NODES > 1)); then
         --cpus-per-task="$SLURM_CPUS_PER_TASK" "${node[@]}" --join "$address:$port" \
         --until "$done_file" &
     step=$!
-fi
-
-if [[ -s $run_dir/journal.bin ]]; then
-    solve=(zoslide resume "$run_dir")
-else
-    solve=(zoslide run "$problem" --out "$run_dir")
 fi
 
 # The other nodes leave before the head does, or they would log its loss.

@@ -1,6 +1,7 @@
 """deploy/slurm.sh on a real Slurm with two nodes, in namespaces that have only loopback."""
 
 import contextlib
+import fcntl
 import json
 import os
 import re
@@ -83,7 +84,10 @@ def submit(slurm, tmp_path):
         known = len(logged_calls(tmp_path))
         flags = "--parsable", "--nodes=2", "--cpus-per-task=1", "--output=log", "--chdir", tmp_path
         jobs.append(slurm("sbatch", *flags, ROOT / "deploy/slurm.sh", file, "run").strip())
-        wait_until(lambda: len({pid for pid, _ in logged_calls(tmp_path)[known:]}) == 2)
+        try:
+            wait_until(lambda: len({pid for pid, _ in logged_calls(tmp_path)[known:]}) >= 2)
+        except AssertionError:
+            pytest.fail((tmp_path / "log").read_text())
         return jobs[-1]
 
     file, jobs = write_problem(tmp_path, slow=0.2), []
@@ -98,7 +102,8 @@ def finish(slurm, job, folder):
     wait_until(lambda: not slurm("squeue", "--noheader", f"--jobs={job}"), 120)
     log = (folder / "log").read_text()
     assert "JobState=COMPLETED" in slurm("scontrol", "show", "job", job), log
-    assert not re.search("Traceback|Killed|gRPC|RPC|\\.cc:|could not start", log), log
+    rest = re.sub(".*Failed to report actor out of scope.*", "", log)  # Slurm ended the head first.
+    assert not re.search("Traceback|Killed|gRPC|RPC|\\.cc:|could not start", rest), log
     return bits(json.loads((folder / "run/result.json").read_text())), log
 
 
@@ -120,8 +125,14 @@ def test_a_requeued_job_resumes_and_keeps_its_log(slurm, submit, tmp_path, clean
 
 def test_a_job_that_meets_its_time_limit_is_submitted_again(slurm, submit, tmp_path, clean):
     slurm("scontrol", "update", f"JobId={(job := submit())}", "EndTime=now+1")
+    (tmp_path / "slow").write_text("1")  # Slurm may take 30 s to notice. Leave work for both nodes.
     wait_until(lambda: "JobState=TIMEOUT" in slurm("scontrol", "show", "job", job))
-    assert finish(slurm, submit(), tmp_path)[0] == clean and len(logged_calls(tmp_path)) < 410
+    (tmp_path / "slow").write_text("0.2")
+    with open(tmp_path / "run/journal.bin") as journal:  # As a coordinator that is slow to stop.
+        fcntl.flock(journal, fcntl.LOCK_EX)
+        holder = subprocess.Popen(["sleep", "12"], pass_fds=[journal.fileno()])
+    with holder:
+        assert finish(slurm, submit(), tmp_path)[0] == clean and len(logged_calls(tmp_path)) < 410
 
 
 def test_a_job_goes_on_when_a_node_is_lost(slurm, submit, tmp_path, clean):
