@@ -48,22 +48,29 @@ def test_every_kind_at_once_stays_on_its_grid_and_is_typed():
     assert min(gains) >= 1e-6 and max(gains) <= 1 and seen[-1] == (*result.variables.values(),)
 
 
+LOAD, WAGE = np.array([4.2, 9.5, 6.1]), np.array([35, 18, 27])
+SERVERS = {"x0": [16.2] * 3, "bounds": [(1, 20)] * 3, "integrality": True}
+
+
+def waits(x):
+    blocked, spare = stats.poisson.pmf(x, LOAD) / stats.poisson.cdf(x, LOAD), x - LOAD
+    return np.where(spare > 0, 10 * x * blocked / (spare + LOAD * blocked) / spare, 99).clip(0, 99)
+
+
+def staffing(x, seed):
+    return x @ WAGE, waits(x) @ (1 + 0.2 * normal(seed, 3)) - 5
+
+
 def test_the_best_staffing_is_not_the_rounded_relaxation():
-    load, wage = np.array([4.2, 9.5, 6.1]), np.array([35, 18, 27])
-
-    def waits(x):
-        blocked, spare = stats.poisson.pmf(x, load) / stats.poisson.cdf(x, load), x - load
-        return np.where(spare > 0, 10 * x * blocked / (spare + load * blocked) / spare, 99).clip(
-            0, 99
-        )
-
-    def simulate(x, seed):
-        return x @ wage, waits(x) @ (1 + 0.2 * normal(seed, 3)) - 5
-
     grid = np.array(list(itertools.product(range(1, 21), repeat=3)))
-    best = (grid @ wage)[waits(grid).sum(axis=1) <= 5].min()
-    result = solve(simulate, x0=[16.2] * 3, bounds=[(1, 20)] * 3, integrality=True, budget=600)
-    assert result.x @ wage == best and waits(result.x).sum() <= 5
+    best = (grid @ WAGE)[waits(grid).sum(axis=1) <= 5].min()
+    result = solve(staffing, **SERVERS, budget=600)
+    assert result.x @ WAGE == best and waits(result.x).sum() <= 5
+
+
+def test_on_few_calls_the_last_step_goes_to_no_point_that_is_overloaded_or_untried():
+    ends = [solve(staffing, **SERVERS, budget=50, seed=seed).x for seed in range(12)]
+    assert max(waits(x).sum() for x in ends) < 10
 
 
 def test_a_dozen_yes_or_no_variables():

@@ -1,7 +1,7 @@
 """Choose a step on a grid: relax, round, and then search the model among the grid's points."""
 
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +13,7 @@ from coordinator.methods.adaptive import settings
 from coordinator.methods.adaptive.grids.merit import GridMerit
 from coordinator.methods.adaptive.inner_loop import Plan, descend
 from coordinator.methods.adaptive.model import Model
+from coordinator.methods.adaptive.model.evidence import Tally
 from coordinator.methods.adaptive.subproblem import Reach
 from protocol import Floats, QueryBatch
 
@@ -29,13 +30,14 @@ class GridStep:
             self._chosen[group] = True
         self.is_pure = bool(self._grid[self._free].all())
         memory = int(settings.LATELY * settings.ROUNDS)
-        self._tried, self._rejected = deque[Floats](maxlen=memory), deque[Floats](maxlen=memory)
+        self._tried = deque[tuple[QueryBatch, Floats]](maxlen=memory)
+        self._rejected = deque[Floats](maxlen=memory)
         self._changes = float(len(self._free))
 
     def notice(self, batch: QueryBatch, values: Floats, point: Floats, accepted: bool) -> None:
         """A step of one cannot shrink. So a rejection bars it a while, and halves the changes."""
         proposal = batch.centers[0]
-        self._tried.append(np.delete(batch.centers, batch.center_of[np.isnan(values[:, 0])], 0))
+        self._tried.append((batch, values))
         self._rejected.append(np.where(accepted, np.nan, proposal))
         changed = np.count_nonzero((proposal != point)[self._grid])
         most = settings.ZOOM * self._changes if accepted else changed / settings.ZOOM
@@ -67,7 +69,7 @@ class GridStep:
             return np.where(barred, np.inf, merit(points, settled))
 
         if last and self.is_pure:  # Nothing checks the last step, so it is one that was tried.
-            rivals = _best(np.vstack([point, *self._tried]), allowed)
+            rivals = _best(np.vstack([point, *self._borne_out(model, point)]), allowed)
         else:
             starts = rounded, np.where(grid, point, rounded)
             near = (settings.STRIDES + 0.5) * spacing
@@ -89,6 +91,20 @@ class GridStep:
             coarse=coarse[free],
             rivals=rivals[1:],
         )
+
+    def _borne_out(self, model: Model, point: Floats) -> Iterator[Floats]:
+        """The recent points, unless they failed, or did worse than both `point` and the model say.
+
+        The fit leaves out calls that blew up, so it may think well of their points.
+        """
+        own = [values[(b.centers == point).all(axis=1)[b.center_of]] for b, values in self._tried]
+        top = np.fmax.reduce(np.vstack(own), initial=-np.inf)
+        for batch, values in self._tried:
+            seen = Tally.of(batch.center_of, values, len(batch.centers))
+            z = model.frame.local((batch.centers - point)[:, self._free])
+            most = top + 2 * (model.in_units(model.at(z)) - model.natural)[:, :-1].clip(0)
+            most[:, 1:] = most[:, 1:].clip(0)
+            yield batch.centers[(seen.means <= most).all(axis=1) & (seen.counts > 0)]
 
     def _climb(
         self, merit: Merit, start: Floats, near: Floats, point: Floats, most: Floats
