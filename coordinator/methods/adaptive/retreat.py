@@ -25,8 +25,8 @@ def retreat(
     rounded = limited and (region.lattice or region.rules)
     points = [end, held[0], *(held[1:] if rounded else _stops(region, end, back))]
     on_way, losses = len(points), hazards.losses
+    normal = edge.across(losses.struck if losses else hazards.failed)
     if not limited:
-        normal = edge.across(losses.struck if losses else hazards.failed)
         points += _stops(region, end, -settings.ASIDE * normal * size * length)
     z = (np.array(points) - end)[:, region.free] / size / length
     costs = np.linalg.norm(z, axis=1)
@@ -34,9 +34,10 @@ def retreat(
     if losses:
         costs[:on_way] *= losses.gain
         costs[on_way:] *= max(losses.gain, losses.spread)
-        costs += losses.size * edge.chances(losses.struck, way, z)
+        costs += losses.size * edge.chances(losses.struck, way, normal, z)
     if hazards.failed.any():
-        chances = edge.chances(hazards.failed, way, z)
+        normal = edge.across(hazards.failed) if losses else normal
+        chances = edge.chances(hazards.failed, way, normal, z)
         costs[chances > chances.min() + settings.FAILURE_LIMIT] = np.inf
     costs[on_way:] /= settings.ASIDE
     return points[costs.argmin()]

@@ -27,13 +27,13 @@ class Edge:
         offsets = sparse.vstack([each.offsets[each.point_of] for each in rounds], "csr")
         self._offsets = offsets[calls] @ sparse.diags_array(1 / units)
 
-    def chances(self, bad: np.ndarray, way: Floats, z: Floats) -> Floats:
+    def chances(self, bad: np.ndarray, way: Floats, normal: Floats, z: Floats) -> Floats:
         """At the points `z`, beyond the chance that holds anywhere.
 
-        The `way` may run along the edge, and few calls may misplace the edge. So both lines count,
-        each as far as it explains the calls.
+        The `way` may run along the edge, and few calls may misplace its `normal`. So both lines
+        count, each as far as it explains the calls.
         """
-        lines = way, self.across(bad)
+        lines = way, normal
         # The second was fitted to them, which costs it a unit for each variable, as in AIC.
         likelihoods = [self._likelihoods(bad, n) - i * len(n) for i, n in enumerate(lines)]
         beliefs = special.softmax(likelihoods).sum(axis=1)
