@@ -180,12 +180,34 @@ def test_a_limit_with_room_does_not_hide_a_plateau():
     assert all(calm(solve(simulate, **CORNER, budget=200, seed=i).x) < 1 for i in range(3))
 
 
-def test_a_cost_that_is_capped_is_left_once_a_probe_finds_less():
-    def simulate(x, seed):
-        return min(calm(x - 3), 16) + 0.2 * normal(seed)
+def capped(x, seed):
+    return min(calm(x - 3), 16) + 0.2 * normal(seed)
 
-    ends = [calm(solve(simulate, **CORNER, budget=200, seed=i).x - 3) for i in range(5)]
+
+@pytest.mark.parametrize("budget", [120, 200])
+def test_a_cost_that_is_capped_is_left_once_a_probe_finds_less(budget):
+    ends = [calm(solve(capped, **CORNER, budget=budget, seed=i).x - 3) for i in range(5)]
     assert np.median(ends) < 0.1
+
+
+def test_the_slopes_beyond_a_plateau_are_not_taken_for_noise():
+    def simulate(x, seed):
+        return capped(x, seed), x.sum() - 12 + 0.2 * normal(seed + 1)
+
+    ends = [calm(solve(simulate, **CORNER, budget=200, seed=i).x - 3) for i in range(6)]
+    assert all(each < 0.7 or each > 16 for each in ends) and np.median(ends) < 0.7
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_choice_still_on_the_plateau_tries_where_another_left_it(seed):
+    def simulate(a, b, kind, seed):
+        cost = calm(np.array([a, b]) - 3) + {"u": 3, "v": 0, "w": 5}[kind]
+        return min(cost, 16) + 0.2 * normal(seed)
+
+    each = {"lower": 0, "upper": 10, "start": 1}
+    variables = {"a": each, "b": each, "kind": {"choices": ["u", "v", "w"]}}
+    result = minimize(simulate, variables=variables, budget=200, seed=seed, workers=0)
+    assert result.variables["kind"] == "v" and result.fun < 1
 
 
 def newsvendor(x, seed):

@@ -12,11 +12,11 @@ from protocol import Floats, QueryBatch
 
 
 def lead(
-    batch: QueryBatch, last: Evidence, ledger: Ledger, plan: Plan, region: Region, flat: bool
+    batch: QueryBatch, last: Evidence, ledger: Ledger, plan: Plan, region: Region
 ) -> Floats | None:
-    """The round's best point, if it broke no limit further and its fall dwarfs noise and gain.
+    """The round's best point, if it broke no limit further and its fall dwarfs all else.
 
-    Unless all was `flat`, the costs must lie on two levels, or else the model must miss the fall.
+    That is the noise, the gain so far, and what the model expects there or from its own step.
     """
     model, points = plan.model, batch.centers
     values = np.where(last.good[:, None], last.values, np.inf)
@@ -25,15 +25,12 @@ def lead(
         return None
     worst, own = np.full((len(points), values.shape[1]), -np.inf), own.min(axis=0)
     np.maximum.at(worst, batch.center_of, values)
-    falls, seen = own[0] - worst[:, 0], np.isfinite(worst[:, 0])
-    fair = np.where(seen & (worst <= own.clip(0))[:, 1:].all(axis=1), falls, 0)
-    probe, fall = points[fair.argmax()], fair.max()
-    if fall <= settings.CLEAR * (np.sqrt(model.most_variance[0]) + abs(ledger.gain)):
+    fair = np.isfinite(worst[:, 0]) & (worst <= own.clip(0))[:, 1:].all(axis=1)
+    falls = np.where(fair, own[0] - worst[:, 0], 0)
+    probe, fall = points[falls.argmax()], falls.max()
+    expected = model.values(model.frame.local((probe - ledger.point)[region.free])) - model.levels
+    known = np.sqrt(model.most_variance[0]) + abs(ledger.gain)
+    if fall <= settings.CLEAR * max(known, abs(expected[0]) + abs(plan.forecast[0])):
         return None
-    if (best := admitted(region, probe)) is None or not np.allclose(best, probe):
-        return None  # Probes may lie beyond a linear limit.
-    levels = falls[seen] / fall
-    sharp = (np.minimum(abs(levels), abs(levels - 1)) < settings.FAINT).all()
-    expected = model.values(model.frame.local((best - ledger.point)[region.free])) - model.levels
-    unseen = fall > settings.CLEAR * (abs(expected[0]) + abs(plan.forecast[0]))
-    return best if flat or sharp or unseen else None
+    best = admitted(region, probe)  # Probes may lie beyond a linear limit.
+    return best if best is not None and np.allclose(best, probe) else None

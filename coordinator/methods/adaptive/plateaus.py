@@ -8,7 +8,7 @@ import numpy as np
 from coordinator.geometry import Region
 from coordinator.methods.adaptive import settings
 from coordinator.methods.adaptive.model import Model
-from coordinator.methods.adaptive.model.evidence import CENTER, hubs_of
+from coordinator.methods.adaptive.model.evidence import ANCHOR, CENTER, hubs_of
 from coordinator.methods.adaptive.model.rows import WHITE
 from coordinator.methods.arrays import ratio
 from protocol import Floats, QueryBatch
@@ -31,7 +31,7 @@ class Plateaus:
         """Whether no model has yet told its effect from the noise."""
         self._usual, self._shares = np.zeros(1), np.zeros(len(region.free))
         self._level = True
-        """Whether no probe has yet changed the objective."""
+        """Whether no probe has changed the objective, but for some of the wide ones."""
 
     @property
     def everywhere(self) -> bool:
@@ -46,11 +46,11 @@ class Plateaus:
         alone = moved[:, self._free] & (moved.sum(axis=1) == 1)[:, None]
         starred = batch.seeds == batch.seeds[hubs]
         changed = starred & (samples != samples[hubs]).any(axis=1)
-        rose = starred & (goals[:, 0] != goals[hubs, 0])
-        self._level &= not rose.any()
+        felt = (goals[:, 0] != goals[hubs, 0])[starred & (batch.center_of > ANCHOR)]
+        self._level &= not (felt.all() if self.everywhere else felt.any())
         # Limits with room lead nowhere. An objective that is always 0 asks for no more than them.
         if self._level and goals[:, 0].any() and (goals[hubs, 1:] <= 0).all():
-            changed = rose
+            changed[:] = False
         tried, seen = (alone[np.unique(batch.center_of[k])].any(axis=0) for k in (starred, changed))
         self._still = (self._still | tried & telling) & ~seen
         self.faint |= seen & self._guessed
@@ -64,8 +64,7 @@ class Plateaus:
         self._guessed = self._guessed & ~self._clear(model)
         self.faint &= self._guessed
         # Where most calls are alike anyway, they prove nothing.
-        self._still &= not (alike := model.binary[0] and model.variance[0])
-        self.sought = self._still | self.faint & (not alike)
+        self.sought = (self._still | self.faint) & (not (model.binary[0] and model.variance[0]))
         self.blind = np.where(self.sought, calls, self.blind)
         return self.sought
 

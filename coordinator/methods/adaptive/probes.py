@@ -77,12 +77,15 @@ def _moves(
         moves = radii * (directions @ frame.turn.T)
     elif frame.turn is not None:  # Moved alone, a variable shows whether it matters.
         moves /= np.linalg.norm(frame.inverse * frame.scale, axis=0)
+    gaps, share = trust.gaps(x)[:, block], np.where(sought, 1, settings.TOWARD_BOUND)
     if turn % 2 == 0:
         moves = np.where(directions @ sought[:, None], directions * frame.scale[block], moves)
+    elif trust.plateaus.everywhere:  # The plateau may end anywhere.
+        down, up = np.minimum(gaps, frame.scale[block])
+        moves = rng.uniform(-down, up, moves.shape)
     if (spacing := trust.spacing[block]).any():  # At least a step of a grid, rounded at random.
         steps = ratio(moves, np.minimum(spacing, radii))
         moves = np.where(spacing, np.floor(steps + rng.random(steps.shape)) * spacing, moves)
-    gaps, share = trust.gaps(x)[:, block], np.where(sought, 1, settings.TOWARD_BOUND)
     low, high = np.maximum(share * gaps, np.minimum(gaps, spacing)) * [[-1], [1]]
     out = np.where((low <= moves) & (moves <= high), moves, np.clip(-moves, low, high))
     return out, out * np.where((low <= -out) & (-out <= high), *BACKS)

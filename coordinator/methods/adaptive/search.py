@@ -64,10 +64,11 @@ class Search:
             if lost.any():
                 batch, values = outages.without(batch, lost), values[~lost]
                 self._emphasis = replace(self._emphasis, repeat=False)
-            flat, region = self.trust.plateaus.everywhere, self.task.region
             self.plan = self._step(self._judge(batch, values), allowance, last)
             self.surest = self.ledger.point
-            self._follow(lead(batch, self.known.rounds[-1], self.ledger, self.plan, region, flat))
+            self._follow(
+                lead(batch, self.known.rounds[-1], self.ledger, self.plan, self.task.region)
+            )
         elif self.plan:  # An earlier point tells an outage from a place where most calls fail.
             self._leaps = False
             self.surest = self._proposal = self.ledger.before(self.surest)
@@ -78,6 +79,11 @@ class Search:
             tried = self._leaps or bool(self._grid and self._grid.is_pure)
             costs = self.goals.costs()[-1]
             self.answer.update(self._proposal, tried, self.ledger, self.plan, costs)
+
+    def catch_up(self, leader: "Search") -> None:
+        """From a plateau, try the settings that the leader has found with other choices."""
+        if self.trust.plateaus.everywhere and not (self._leaps or leader.trust.plateaus.everywhere):
+            self._follow(admitted(self.task.region, leader.ledger.point))
 
     def _follow(self, probe: Floats | None) -> None:
         self._leaps = probe is not None

@@ -75,6 +75,11 @@ class Evidence:
         self.weights = weights[distinct].tocoo()  # The form in which every fit joins them.
         self._tally()
 
+    def usual_gaps(self) -> Floats:
+        """The median size of each output's differences within a star, or 0 without any."""
+        gaps = abs(self.contrasts.means[self.weights.sum(axis=1) < 0.5])
+        return np.median(gaps, axis=0) if len(gaps) else gaps.sum(axis=0)
+
     def _tally(self) -> None:
         values, found = self.values[self.good], []
         for weights, members in self._stars:

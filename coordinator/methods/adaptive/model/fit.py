@@ -13,7 +13,16 @@ from coordinator.methods.adaptive.model.knowledge import Knowledge
 from coordinator.methods.adaptive.model.odds import OddsRegression
 from coordinator.methods.adaptive.model.polynomial import Polynomial
 from coordinator.methods.adaptive.model.regression import Regression
-from coordinator.methods.adaptive.model.rows import LEVEL, MISFIT, POWERS, WHITE, Points, Rows
+from coordinator.methods.adaptive.model.rows import (
+    BEND,
+    LEVEL,
+    MISFIT,
+    POWERS,
+    SLOPE,
+    WHITE,
+    Points,
+    Rows,
+)
 from coordinator.methods.arrays import ratio
 from protocol import Floats
 
@@ -60,30 +69,37 @@ class Fit(Polynomial):
         self._learned = [np.full((len(t.sizes) + len(self.noise), n), np.nan) for t in self.terms]
         self.walls, self.walled = points.walls, len(points.walls) > 0 or points.beyond.any()
         if before:
-            self._inherit(before, known.restated)
+            self._inherit(before, known)
         self._fit_plain(known, points, before._by_urgency(prices) if before else np.arange(n - 1))
         self.weights[-1][0, -1] = 0 if self.live[-1] else NEVER
         if self.live.any():
             self._fit_odds(known, points)
 
-    def _inherit(self, before: "Fit", restated: bool) -> None:
-        """Take the last variances, in this frame's units.
-
-        On a grid, or in a tail, an output can be all but still and then leap. Variances that allow
-        it no slope would call that noise for good, so it starts afresh. So does one whose noise
-        has only now shown, as a shortage's does. Variances near 0 would take that for slopes.
-        """
+    def _inherit(self, before: "Fit", known: Knowledge) -> None:
+        """Take the last variances, in this frame's units."""
         if [len(t.kind) for t in before.terms] != [len(t.kind) for t in self.terms]:
             return
-        steepest = np.hypot(before.slopes, before.slope_errors).max(axis=0)
-        leap = self.span if np.any(before.frame.steps) else (self.span - before.span) * restated
-        apt = (before.binary == self.binary) & (self.binary | (steepest >= settings.FAINT * leap))
-        known = len(self.blocks) * (before.noise[WHITE] + before.noise[LEVEL])  # One has levels.
-        apt &= self.binary | (self.variance <= np.fmax(known / settings.SMALL, 2 * before.variance))
+        apt = (before.binary == self.binary) & (self.binary | ~self._outgrew(before, known))
         zoom = self.frame.size / before.frame.size
         for terms, new, old in zip(self.terms, self._learned, before._learned, strict=True):
             degrees = np.append(terms.degrees, POWERS)[:, None]
             new[:, apt] = old[:, apt] * zoom ** (2 * degrees)
+
+    def _outgrew(self, before: "Fit", known: Knowledge) -> np.ndarray:
+        """The outputs that were all but still, and now vary far more than that fit allowed.
+
+        A variance near 0 never recovers. It would call the slopes beyond a plateau noise, or take
+        the noise of a shortage for slopes. On a grid, or in a tail, one leap is enough to tell.
+        """
+        steepest = np.hypot(before.slopes, before.slope_errors).max(axis=0)
+        grown = (self.span - before.span) * known.restated
+        leap = self.span if np.any(before.frame.steps) else grown
+        rough = abs(before.bends).max(axis=0) + np.sqrt(before.noise[[WHITE, SLOPE, BEND]].sum(0))
+        gaps = np.append(known.rounds[-1].usual_gaps(), 0)
+        steeper = (steepest < settings.FAINT * leap) | (steepest + rough < settings.FAINT * gaps)
+        noise = len(self.blocks) * (before.noise[WHITE] + before.noise[LEVEL])  # One has levels.
+        noisier = self.variance > np.fmax(noise / settings.SMALL, 2 * before.variance)
+        return steeper | noisier
 
     def _by_urgency(self, prices: Floats | float) -> np.ndarray:
         """The objective, then the outputs that bind, then those nearest their limits."""

@@ -37,7 +37,11 @@ class Race:
         if len(working) > 1 and judged:
             penalties = np.max([each.ledger.penalties for each in judged], axis=0)
             working.sort(key=lambda each: _merit(each, penalties, count > 1))
-            working = _distinct(working, settings.SMALL) if self._starts > 1 else working
+            if self._starts > 1:
+                working = _distinct(working, settings.SMALL)
+            else:
+                for each in judged:
+                    each.catch_up(working[0])
             self._beaten[:0] = working[count:]
             working = sorted(working[:count], key=lambda each: _merit(each, penalties, 0))
         self.searches = working or self.searches[:1]
