@@ -69,7 +69,9 @@ def descend(model: Model, prices: Floats, region: Region, point: Floats, reach: 
             if t and merits[-1] <= merits[0]:
                 break
         z, moved, iterations = z + t * move, moved + t * step.move, iterations + step.iterations
-        if abs(move).max() <= settings.FAINT * abs(z).max() + 1e-9:
+        # With many variables a program is dear, so a second only mends what the first has missed.
+        met = d > settings.BLOCK and t == 1 and all(values[1:] + margins <= model.level_errors[1:])
+        if met or abs(move).max() <= settings.FAINT * abs(z).max() + 1e-9:
             break
     step = replace(step, move=moved, iterations=iterations)
     return Plan(model, step, z, abs(reach.frame.local(moved)).max(), prices, fair)

@@ -117,7 +117,8 @@ class Fit(Polynomial):
         tally.means[rows.level] -= base
         self.weights[-1][0, :-1] = base * plain
         usual = np.max([abs(base), -self.low[:-1], np.sqrt(self.variance[:-1])], axis=0)
-        rows.drop_outside(((abs(tally.means) > settings.BLOWN_UP * usual) & plain)[:, 1:].any(1))
+        most = np.where(plain, settings.BLOWN_UP * usual, np.inf)
+        rows.drop_outside(((tally.means > most) | (tally.means < -most))[:, 1:].any(axis=1))
         explained = np.zeros(1)  # Of the last block's rows, by the other blocks.
         for b, own, features, of_last in rows.by_block(self.terms):
             y = tally.means[own] - (explained if b + 1 == len(self.terms) else 0)
@@ -126,8 +127,8 @@ class Fit(Polynomial):
             for family in filter(None, families):
                 part = Tally(tally.counts[own], y[:, family], tally.scatter[np.ix_(own, family)])
                 data = rows.data(self.terms[b], own, features, part)
-                learned, most = self._learned[b][:, family], self.most_variance[family]
-                fit = Regression(data, learned, most, known.seeded)
+                learned = self._learned[b][:, family]
+                fit = Regression(data, learned, self.most_variance[family], known.seeded)
                 self._take(fit, min(settings.SWEEPS, 1 + self._effort // 2), b, family)
             if len(of_last):
                 explained = explained + of_last @ self.weights[b][:, :-1]

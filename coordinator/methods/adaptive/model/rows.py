@@ -56,15 +56,17 @@ class Points:
         self.walls = walls.normals(z, excess[inside])
 
         _, same = np.unique(np.concatenate([each.keys for each in rounds]), return_inverse=True)
-        members = sparse.csr_array((tally.counts, (same, np.arange(len(same)))))
-        totals, known = members.sum(axis=1)[same, None], np.zeros_like(tally.means)
-        known[same[tally.counts > 0]] = tally.means[tally.counts > 0]
-        gaps = tally.means - known[same]
-        gaps -= ratio((members @ gaps)[same], totals)
-        freedom = tally.counts * (1 - ratio(1, totals[:, 0]))
+        totals = np.bincount(same, tally.counts)[same]
+        again = (totals > 1) & (tally.counts > 0)  # Most points are called once, and say nothing.
+        counts, means, totals = tally.counts[again], tally.means[again], totals[again]
+        _, first, same = np.unique(same[again], return_index=True, return_inverse=True)
+        members = sparse.csr_array((counts, (same, np.arange(len(same)))), (len(first), len(same)))
+        gaps = means - means[first][same]
+        gaps -= (members @ gaps)[same] / totals[:, None]
         near = 1 / (1 + (self.far / settings.NEAR**2 / (1 + settings.SMALL * len(center))) ** 2)
-        near *= heights < settings.BLOWN_UP  # Noise often grows with its output.
-        squares = near @ tally.scatter + (near * tally.counts) @ gaps**2
+        near = (near * (heights < settings.BLOWN_UP))[again]  # Noise often grows with its output.
+        squares = near @ tally.scatter[again] + (near * counts) @ gaps**2
+        freedom = counts * (1 - 1 / totals)
         self.variance = ratio(squares, near @ freedom)
         doubt = 2 * ratio(near**2 @ freedom, (near @ freedom) ** 2, 1.0)
         self.most_variance = self.variance * (1 + settings.PRIOR_SAMPLES * doubt)
