@@ -226,6 +226,19 @@ def test_noise_that_first_shows_on_the_way_is_not_taken_for_a_slope():
     assert not any(each.settled for each, error in zip(runs, errors, strict=True) if error > 0.1)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_slopes_that_few_seeds_show_are_not_known_well_enough_to_settle(seed):
+    def simulate(x, seed):
+        z = normal(seed, 2)
+        return x @ [1, 2] + np.exp(12 + 2 * z[0] - x[0]) + np.exp(6 + z[1] - x[1] / 2)
+
+    def error(x):  # The least mean is at (14, 13 - 2 log 4).
+        return x @ [1, 2] + np.exp(14 - x[0]) + np.exp(6.5 - x[1] / 2) - 39.455
+
+    result = solve(simulate, x0=[18, 18], bounds=[(5, 30)], budget=100, seed=seed)
+    assert not result.settled or error(result.x) < 0.1 * error(np.array([18, 18]))
+
+
 def test_a_shortage_whose_slope_the_search_can_see_is_no_hazard():
     runs = [solve(newsvendor, x0=[105], bounds=[(0, 300)], budget=500, seed=i) for i in range(5)]
     assert np.median([newsvendor_error(each.x) for each in runs]) < 0.05 * newsvendor_error([105])

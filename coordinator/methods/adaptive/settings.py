@@ -76,6 +76,10 @@ FREAK = 15.0
 """Times what is usual, at which a loss stands out. In quartiles of gaps, seven deviations."""
 ASIDE = 0.5
 """A move off an edge is untried, so it may have at most this share of the way's length and cost."""
+EDGE_FLOORS = 0, 0, 0, 0.03, 0.1, 0.3
+"""The chances of a bad call that may hold anywhere. Half the simulators have none."""
+EDGE_PROBITS, EDGE_RISES = (-6, 3, 28), (0.5, 200, 16)
+"""Grids for an edge's probit at the answer, from never to always, and for its rise on the way."""
 FEW_SEEDS = 40
 """Fewer may all miss a penalty that strikes the answer one time in twenty."""
 SURE = 0.5

@@ -8,11 +8,10 @@ from coordinator.methods.adaptive.model.evidence import Evidence
 from coordinator.methods.arrays import ratio
 from protocol import Floats, Ints
 
-ANYWHERE = np.array([0, 0, 0, 0.03, 0.1, 0.3])[:, None, None, None]
-AT_END = np.linspace(-6, 3, 28)[:, None, None]
-RISES = np.outer([-1, 1], np.geomspace(0.5, 200, 16)).reshape(-1, 1)
-"""Equally likely at first: a chance that holds anywhere, an edge's probit at the end of the way,
-and its rise over the way's length."""
+ANYWHERE = np.array(settings.EDGE_FLOORS)[:, None, None, None]
+AT_END = np.linspace(*settings.EDGE_PROBITS)[:, None, None]
+RISES = np.outer([-1, 1], np.geomspace(*settings.EDGE_RISES)).reshape(-1, 1)
+"""The edges that are equally likely at first."""
 
 
 class Edge:
