@@ -29,6 +29,8 @@ from protocol.collector import Collector
 
 REPORT_SECONDS = 0.005
 """Calls quicker than this are handed back in groups."""
+WAKE_SECONDS = 0.2
+"""A signal that lands on another thread, or just before a wait, is heard only on waking."""
 
 Piece = tuple[Ints, Floats, Ints]
 """The calls, points and seeds of one invocation."""
@@ -111,7 +113,7 @@ class LocalOracle(Oracle):
                 if not running:
                     return
                 done, error = Collector(), None
-                for future in [finished.get() for _ in range(finished.qsize() or 1)]:
+                for future in [_take(finished) for _ in range(finished.qsize() or 1)]:
                     running.remove(future)
                     error = error or future.exception()
                     if not future.exception():
@@ -142,6 +144,12 @@ class LocalOracle(Oracle):
         if self._pool:
             self._pool.shutdown(wait=False, cancel_futures=True)
         self._runner.close()
+
+
+def _take(finished: queue.SimpleQueue[Future[Collector]]) -> Future[Collector]:
+    while True:
+        with contextlib.suppress(queue.Empty):
+            return finished.get(timeout=WAKE_SECONDS)
 
 
 @contextlib.contextmanager

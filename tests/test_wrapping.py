@@ -5,6 +5,8 @@ import os
 import signal
 import subprocess
 import sys
+import threading
+import time
 import tomllib
 
 import pytest
@@ -321,6 +323,21 @@ def test_ctrl_c_ends_threads_at_once(tmp_path):
         assert run.child.wait(60) == 130
     (tmp_path / "slow").unlink()
     assert resume(tmp_path / "run").success
+
+
+def test_ctrl_c_is_heard_when_it_lands_on_a_calls_thread():
+    def simulate(x, seed):
+        if first.acquire(blocking=False):
+            time.sleep(0.3)  # The caller is waiting by now.
+            signal.raise_signal(signal.SIGINT)
+        waited.append(released.wait(20))
+        return x[0]
+
+    first, released, waited = threading.Lock(), threading.Event(), []
+    with pytest.raises(KeyboardInterrupt):
+        minimize(simulate, [0], [(-1, 1)], budget=50, workers=0, threads=2)
+    released.set()
+    assert all(waited)
 
 
 def test_init_takes_names_from_a_signature_and_from_a_template(tmp_path):
