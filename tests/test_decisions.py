@@ -125,7 +125,9 @@ def goals_of(folder, objective, limit="wait <= 1"):
 )
 def test_a_price_is_told_at_a_step_that_suits_its_limit(tmp_path, limit, price, words):
     terms, price = goals_of(tmp_path, "wait", limit).terms[1:], np.array([price], float)
-    assert words in in_words(terms, price[:, 0], price[:, 1:], np.ones(1))[0]
+    assert words in in_words(terms, price[:, 0], price[:, 1:], np.ones(1), ["yes"])[0]
+    broken = in_words(terms, price[:, 0], price[:, 1:], np.ones(1), ["no"])[0]
+    assert ("is broken" if words == "does not bind" else words) in broken
 
 
 @pytest.mark.parametrize(

@@ -18,8 +18,9 @@ MOST_SLICES, MOST_GOALS, SLICE_POINTS = 12, 4, 21
 """The variables and the goals that get slices, and the points of each."""
 
 
-def insight(candidate: Candidate, recent: Recent, means: Floats) -> dict[str, Any]:
-    """`means` are the validated terms, in their own units."""
+def insight(candidate: Candidate, recent: Recent, outputs: list[dict[str, Any]]) -> dict[str, Any]:
+    """`outputs` are the validated terms, as the result lists them."""
+    means, verdicts = np.array([each["mean"] for each in outputs]), [e["holds"] for e in outputs]
     problem, goals, outcome = candidate.view.problem, candidate.view.goals, candidate.outcome
     if outcome is None:
         return {}
@@ -37,6 +38,7 @@ def insight(candidate: Candidate, recent: Recent, means: Floats) -> dict[str, An
         shown = [0, *(1 + np.argsort(-abs(prices), kind="stable")[: MOST_GOALS - 1]).tolist()]
         shown = [j for j in shown if goals.terms[j].tree.statistics or not j]
         explored = land.explored()
+        spans = land.spans(explored)
 
         def by_variable(table: Floats) -> dict[str, Any]:
             cells = finite((table.T * per_unit).T)
@@ -47,7 +49,7 @@ def insight(candidate: Candidate, recent: Recent, means: Floats) -> dict[str, An
         middles, halves = (np.column_stack([*each.values()]) for each in (slopes, margins))
         found = {
             "multiplier_intervals": intervals.tolist(),
-            "prices": in_words(goals.terms[1:], prices, intervals, land.spans(explored)[1:]),
+            "prices": in_words(goals.terms[1:], prices, intervals, spans[1:], verdicts[1:]),
             "importance": {problem.names[i]: float(effects[rows[i]]) for i in ranked},
             "slices": [
                 _slice(problem, goals, land, candidate.x, i, explored[:, rows[i]], means, shown)

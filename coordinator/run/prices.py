@@ -11,16 +11,20 @@ SHARE_FROM = 0.5
 """A floor between this and 1 is taken for a share, as a fill rate or a yield is."""
 
 
-def in_words(terms: list[Term], prices: Floats, intervals: Floats, spans: Floats) -> list[str]:
-    """`spans` say how much each term varies near the answer."""
-    return list(map(_sentence, terms, prices, intervals, spans))
+def in_words(
+    terms: list[Term], prices: Floats, intervals: Floats, spans: Floats, verdicts: list[str]
+) -> list[str]:
+    """`spans` say how much each term varies near the answer, and `verdicts` whether it holds."""
+    return list(map(_sentence, terms, prices, intervals, spans, verdicts))
 
 
-def _sentence(term: Term, price: float, interval: Floats, span: float) -> str:
+def _sentence(term: Term, price: float, interval: Floats, span: float, verdict: str) -> str:
     name = term.tree.text if re.search("[<>=]=", term.label) else term.label
     name = name.removesuffix(" <= 0") or term.label
     if not interval.any():
         side = SIDES.get(term.side, "")
+        if verdict == "no":
+            return f"The {side}limit on {name} is broken, and its price is not known."
         return f"The {side}limit on {name} does not bind: tightening it a little costs nothing."
     limit, rises = term.limit, term.side != "max"
     fraction = term.tree.op in ("prob", "/") or (rises and limit >= SHARE_FROM)

@@ -62,9 +62,8 @@ def compose(
     against = count - 1 if others["baseline"] else 0 if search.points or search.vary else None
     answers = [described(i, against) for i, each in enumerate(found) if each.role == "answer"]
     for candidate, data in zip(found, answers, strict=False):
-        means = np.array([each["mean"] for each in data["outputs"]])
         with contextlib.suppress(np.linalg.LinAlgError):
-            data |= insight(candidate, views.recent, means)
+            data |= insight(candidate, views.recent, data["outputs"])
         data["warnings"] = [*warnings, *data["warnings"]]
         data["message"] = " ".join([shared["ending"], data["verdict"], *data["warnings"]])
     shared |= {

@@ -11,9 +11,9 @@ from coordinator.tables import counted, duration
 LATE = 1.05
 """A run may overshoot its time limit by this factor, or by one call, without a warning."""
 NO_NOISE = (
-    "No noise was seen: every seed gave the same outputs. If the simulator is random, draw its "
-    "numbers from the seed that it is given, or the answer fits one sample alone. If it does, "
-    "these seeds were too few to meet its rare events."
+    "No noise was seen at the answer: every seed gave the same outputs there. If the simulator is "
+    "random, draw its numbers from the seed that it is given, or the answer fits one sample alone. "
+    "If it does, these seeds were too few to meet its rare events."
 )
 BELIED = (
     "in validation the answer did worse than the start had seemed to. The search may have missed a "
