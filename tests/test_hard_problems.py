@@ -155,6 +155,14 @@ def test_a_thin_region_that_passes_is_never_lost(budget, most):
         assert x @ x <= (5 if budget == 100 else most)
 
 
+def test_a_point_that_once_seemed_to_pass_is_judged_by_all_later_calls():
+    def simulate(x, seed):
+        return -x[0], (x[0] + normal(seed) > 5) - 0.1
+
+    runs = [solve(simulate, x0=[0], bounds=[(0, 20)], budget=100, seed=seed) for seed in range(24)]
+    assert 3 < np.median([each.x for each in runs]) < 3.92  # There 14% fail.
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_a_test_that_first_fails_late_does_not_vouch_for_the_way_there(seed):
     def simulate(x, seed):

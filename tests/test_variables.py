@@ -73,6 +73,25 @@ def test_on_few_calls_the_last_step_goes_to_no_point_that_is_overloaded_or_untri
     assert max(waits(x).sum() for x in ends) < 10
 
 
+@pytest.mark.parametrize("integer", [False, True])
+def test_nor_does_a_run_that_a_callback_stops(integer):
+    for rounds in range(1, 9):
+        where = {**SERVERS, "integrality": integer, "budget": 150}
+        result = solve(staffing, **where, callback=lambda state, n=rounds: state.n_seq == n)
+        assert waits(result.x).sum() < 10
+
+
+def spares(x, seed):
+    down = 1 - (1 - 0.4 ** x[0]) * (1 - 0.3 ** x[1])
+    return x @ [3, 5], (np.random.default_rng(seed).random() < down) - 0.1
+
+
+def test_whole_numbers_beside_a_pass_fail_limit_that_is_in_doubt_have_not_settled():
+    where = {"x0": [7, 6], "bounds": [(1, 15)], "integrality": True, "budget": 150}
+    runs = [solve(spares, **where, seed=seed) for seed in range(8)]
+    assert not any(each.settled for each in runs if each.x @ [3, 5] > 27)
+
+
 def test_a_dozen_yes_or_no_variables():
     gain, weight = np.random.default_rng(1).integers(1, 20, (2, 12))
     every = np.array(list(itertools.product((0, 1), repeat=12)))
@@ -136,6 +155,18 @@ def test_a_choice_that_is_worst_at_the_start_can_win():
     assert result.variables == {"rule": "far", "rate": pytest.approx(9, abs=0.01)}
 
 
+def test_a_run_that_drops_a_choice_which_still_gains_fast_has_not_settled():
+    def simulate(rule, a, b, seed):
+        dose = (0.2 * a + 0.1 * b) * {"weak": 1, "strong": 1.6, "faint": 0.7}[rule]
+        cost = (a - 30) ** 2 / 10 + b - 4 * (rule == "strong")
+        return cost * (1 + 0.05 * normal(seed)), dose - 10.2, 9.8 - dose
+
+    a, b = ({"lower": 0, "upper": 5000, "start": start} for start in (10, 80))
+    variables = {"rule": {"choices": ["weak", "strong", "faint"]}, "a": a, "b": b}
+    runs = [solve(simulate, variables, budget=150, seed=seed) for seed in range(12)]
+    assert all(each.variables["rule"] == "strong" for each in runs if each.settled)
+
+
 def test_a_budget_too_small_to_race_the_choices_says_so():
     with pytest.warns(RunWarning, match="choices of rule were compared near the answer alone"):
         solve(far_apart, FAR_APART, budget=40)
@@ -146,7 +177,8 @@ def test_a_choice_that_always_fails_is_left(budget):
     def simulate(rule, rate, seed):
         return np.nan if rule == "bad" else far_apart(rule, rate, seed)
 
-    assert solve(simulate, FAR_APART, budget=budget).variables["rule"] == "far"
+    result = solve(simulate, FAR_APART, budget=budget)
+    assert result.variables["rule"] == "far" and "no call succeeded, so the" in result.message
 
 
 def test_a_vectorized_simulator_gets_typed_columns():

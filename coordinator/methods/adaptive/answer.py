@@ -26,22 +26,25 @@ class Answer:
     _lowest = np.inf
 
     def __init__(self, region: Region, feasible_start: Floats | None) -> None:
-        self._passes = self._start = feasible_start
-        """The last point at which every 0/1 constraint was likely to hold."""
+        self._start = [] if feasible_start is None else [feasible_start]
+        self._passes = [*self._start]
+        """The points at which every 0/1 constraint seemed likely to hold."""
         self._held: list[tuple[Floats, Floats]] = []
         """The point of each round in which it met every limit, and its levels."""
         self._region, self._convex = region, not (region.lattice or region.rules)
         self._indicators, self._weights = 0, np.empty(0)
 
     def update(
-        self, proposal: Floats, tried: bool, ledger: Ledger, plan: Plan, costs: Floats
+        self, proposal: Floats | None, tried: bool, ledger: Ledger, plan: Plan, costs: Floats
     ) -> None:
-        """`costs` are those of the last round's calls."""
+        """A `proposal` may be given as the answer. `costs` are those of the last round's calls."""
         model = plan.model
         self._remember(ledger, model)
         if self._held and self.calm is None:
             self.calm = calm_level(costs)
         self._lowest = np.fmin.reduce(costs, initial=self._lowest)
+        self._weights = _reported(plan, self._weights if len(self._weights) else plan.prices)
+        self.prices = model.prices_in_units(self._weights)[1:-1]
         self.fell_back = self.wary = False
         if model.live[1:].any():
             self.point = self._beside_cliff(proposal, ledger, plan)
@@ -49,14 +52,10 @@ class Answer:
             last = self._held[-1][0]
             moves = [point - last for point, _ in self._held]  # What never moved stays exact.
             self.point = last + np.average(moves, axis=0, weights=1 + np.arange(len(moves)))
-        elif tried or self._is_borne_out(plan, ledger):
+        elif proposal is not None and (tried or self._is_borne_out(plan, ledger)):
             self.point = proposal
         else:
             self.point = self._retreat(ledger, plan)
-        self._weights = _reported(plan, self._weights if len(self._weights) else plan.prices)
-        self.prices = model.prices_in_units(self._weights)[1:-1]
-        if self.fell_back:
-            self.prices *= ~model.binary[1:-1]  # There they pass with room.
 
     def back_off(self, known: Knowledge, goals: Means, size: Floats) -> None:
         """Leave the search's end, as far as hazards make worthwhile."""
@@ -73,9 +72,9 @@ class Answer:
     def _remember(self, ledger: Ledger, model: Model) -> None:
         # Until a test first failed it seemed constant, and so vouched for every point.
         if model.binary[1:-1].sum() > self._indicators:
-            self._indicators, self._passes = model.binary[1:-1].sum(), self._start
+            self._indicators, self._passes = model.binary[1:-1].sum(), [*self._start]
         if _is_likely_to_pass(model) and ledger.best is ledger.point:
-            self._passes = ledger.point
+            self._passes.append(ledger.point)
         if (model.levels[1:] <= 0).all():
             self._held.append((ledger.point, model.levels))
 
@@ -84,17 +83,25 @@ class Answer:
         vague = model.binary[0] and model.variance[0] and model.level_errors[0] > settings.SURE / 2
         return bool(vague and self._held and self._convex)
 
-    def _beside_cliff(self, proposal: Floats, ledger: Ledger, plan: Plan) -> Floats:
-        """The last point that was likely to pass."""
+    def _beside_cliff(self, proposal: Floats | None, ledger: Ledger, plan: Plan) -> Floats:
+        """Back along the points that seemed to pass, to where the latest model agrees."""
         model = plan.model
         doubt = model.level_errors + np.sqrt(plan.z**2 @ model.slope_errors**2)
         known = plan.used < settings.PROBE and all(doubt[model.live] < settings.SMALL)
-        if known and not model.live[-1]:
+        if known and proposal is not None and not model.live[-1]:
             return proposal  # Chances that are known so well form a slope, and no cliff.
-        if _is_likely_to_pass(model) or self._passes is None:
+        if _is_likely_to_pass(model) or not self._passes:
             return self._retreat(ledger, plan)
-        self.fell_back = self._passes is not ledger.point
-        return self._passes
+        way = np.array(self._passes[::-1])
+        if self._convex and len(way) > 1:
+            way = np.concatenate(np.linspace(way[:-1], way[1:], settings.STOPS, axis=1))
+        z = model.frame.local((way - ledger.point)[:, self._region.free])
+        fails = ((model.at(z) > 0) & model.binary)[:, 1:-1].any(axis=1)
+        point = way[-1 if fails.all() else fails.argmin()]
+        self.fell_back = bool((point != ledger.point).any())
+        if self.fell_back and not fails[0]:
+            self.prices *= ~model.binary[1:-1]  # There they pass with room.
+        return point
 
     def _is_borne_out(self, plan: Plan, ledger: Ledger) -> bool:
         """The recent steps were good, and this one promises no more than they all changed."""

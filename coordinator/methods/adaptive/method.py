@@ -104,7 +104,7 @@ class Adaptive(Method):
         ]
 
     def outcomes(self, last: Iterate) -> list[Outcome]:
-        return [outcome(each) for race in self._races for each in race.finishers()]
+        return [outcome(each, race) for race in self._races for each in race.finishers()]
 
 
 def _joined(batches: list[QueryBatch]) -> QueryBatch:

@@ -7,23 +7,24 @@ import numpy as np
 from coordinator.methods.adaptive import settings, settling
 from coordinator.methods.adaptive.landscape import Landscape
 from coordinator.methods.adaptive.model.rows import WHITE
+from coordinator.methods.adaptive.races.race import Race
 from coordinator.methods.adaptive.search import Search
 from coordinator.methods.base import Outcome
 
 MOST_NAMED = 8
 
 
-def outcome(search: Search) -> Outcome:
+def outcome(search: Search, race: Race) -> Outcome:
     assert search.plan
     search.answer.back_off(search.known, search.goals, search.trust.first)
     last, task = search.iterate(0), search.task
     around = search.plan.model, search.known, search.ledger.point, last.x, task.region
     landscape = functools.partial(Landscape, *around, search.goals.units)
-    advice = functools.partial(_advice, search)
-    return Outcome(last, advice, _findings(search), task.variant, landscape, _ceiling(search))
+    advice = functools.partial(_advice, search, race)
+    return Outcome(last, advice, _findings(search, race), task.variant, landscape, _ceiling(search))
 
 
-def _advice(search: Search) -> str | None:
+def _advice(search: Search, race: Race) -> str | None:
     assert search.plan
     free, trust = search.task.region.free, search.trust
     if unseen := _unseen(search, trust.plateaus.blind > search.known.calls / 3):
@@ -31,12 +32,14 @@ def _advice(search: Search) -> str | None:
     if search.plan.model.flat:
         return "a broken constraint never changed, so start where it sometimes holds"
     if search.answer.fell_back:
-        return "it went back to a point that is likely to pass a 0/1 limit, so give it more budget"
+        return "it went back to a point that had seemed to pass a 0/1 limit, so give it more budget"
     if search.answer.wary:
         return (
             "large losses or failures came near where the search ended, and their chance is known "
             "only roughly. State it as a constraint, or give the run more budget"
         )
+    if race.hasty:
+        return "a rival search was dropped while it still gained fast, so give it more budget"
     if search.idle_rounds > 1:
         return None
     advice = settling.advice(search.ledger, search.plan, free, trust.first, search.known.calls)
@@ -59,7 +62,7 @@ def _ceiling(search: Search) -> float:
     return ledger.ceiling if ledger.gain > 0 and not search.goals.aims.composites else np.inf
 
 
-def _findings(search: Search) -> list[str]:
+def _findings(search: Search, race: Race) -> list[str]:
     found, region = [], search.task.region
     groups = [g for g in region.lattice.groups if g.start in region.free] if region.lattice else []
     if 0 < sum(group.stop - group.start for group in groups) < len(region.free):
@@ -68,6 +71,8 @@ def _findings(search: Search) -> list[str]:
             f"The choices of {probed} were compared near the answer alone. Another might win with "
             "other settings, and a larger budget gives each a search of its own."
         )
+    if race.lost:
+        found.append("With some choices or starts no call succeeded, so the run dropped them.")
     if search.edge > settings.SIGNIFICANT * search.known.fails_by_chance:
         if np.isnan(np.concatenate([each.values[:, 0] for each in search.known.rounds])).any():
             found.append(

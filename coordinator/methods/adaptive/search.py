@@ -75,10 +75,10 @@ class Search:
             self.plan = replace(self.plan, z=0 * self.plan.z, used=0.0)
             self._emphasis = replace(self._emphasis, level_share=1.0, scatter=False)
         if self.plan:
-            # On a pure grid, the last proposal is a tried point too.
-            tried = self._leaps or bool(self._grid and self._grid.is_pure)
-            costs = self.goals.costs()[-1]
-            self.answer.update(self._proposal, tried, self.ledger, self.plan, costs)
+            # Only a last step is made to be given: a short one, or on a pure grid a tried one.
+            tried = self._leaps or bool(last and self._grid and self._grid.is_pure)
+            step = self._proposal if last or tried or self.idle_rounds else None
+            self.answer.update(step, tried, self.ledger, self.plan, self.goals.costs()[-1])
 
     def catch_up(self, leader: "Search") -> None:
         """From a plateau, try the settings that the leader has found with other choices."""

@@ -47,7 +47,8 @@ def advice(ledger: Ledger, plan: Plan, free: Ints, size: Floats, calls: int) -> 
     lately = trail[-1] - trail[-2 - window]
     moving = abs(lately @ prices) + prices[1:] @ broken[-1]
     near = model.levels + settings.SIGNIFICANT * model.level_errors > 0
-    unsure = (model.binary & near & (model.level_errors > settings.SURE))[1:-1].any()
+    vague = (model.level_errors > settings.SURE) | np.any(model.frame.steps)  # A step is at stake.
+    unsure = (model.binary & near & vague)[1:-1].any()
     # After a steep fall, even a large gain is a small share. So see if the point still moves.
     path = points[:, free] / size
     drift, travel = np.linalg.norm(path[-1] - path[[-1 - window, 0]], axis=1)

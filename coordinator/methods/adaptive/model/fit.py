@@ -118,7 +118,7 @@ class Fit(Polynomial):
         self.weights[-1][0, :-1] = base * plain
         usual = np.max([abs(base), -self.low[:-1], np.sqrt(self.variance[:-1])], axis=0)
         most = np.where(plain, settings.BLOWN_UP * usual, np.inf)
-        rows.drop_outside(((tally.means > most) | (tally.means < -most))[:, 1:].any(axis=1))
+        rows.drop_outside(np.any(((tally.means > most) | (tally.means < -most))[:, 1:], axis=1))
         explained = np.zeros(1)  # Of the last block's rows, by the other blocks.
         for b, own, features, of_last in rows.by_block(self.terms):
             y = tally.means[own] - (explained if b + 1 == len(self.terms) else 0)

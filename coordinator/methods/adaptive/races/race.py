@@ -13,6 +13,9 @@ from protocol import Floats
 
 
 class Race:
+    lost = hasty = False
+    """Whether it dropped a search whose calls all failed, or one that might soon have led."""
+
     def __init__(self, task: Task) -> None:
         self._starts, self.searches = task.starts, list(map(Search, entrants.by_start(task)))
         """The leader comes first."""
@@ -29,6 +32,7 @@ class Race:
     def thin(self, progress: float) -> None:
         """One that is still gaining fast gets the benefit of it."""
         working = [each for each in self.searches if each.plan or not each.turns]
+        self.lost |= 0 < len(working) < len(self.searches)
         first, last = settings.RACE
         count = math.ceil(self._entered ** np.clip((last - progress) / (last - first), 0, 1))
         if progress < last and any(each.turns < settings.HEATS for each in working):
@@ -42,7 +46,9 @@ class Race:
             else:
                 for each in judged:
                     each.catch_up(working[0])
-            self._beaten[:0] = working[count:]
+            self._beaten[:0], lead = working[count:], _merit(working[0], penalties, 0)
+            hopes = (_merit(each, penalties, 1 / settings.SMALL) for each in working[count:])
+            self.hasty |= any(hope < lead for hope in hopes)
             working = sorted(working[:count], key=lambda each: _merit(each, penalties, 0))
         self.searches = working or self.searches[:1]
 
