@@ -118,7 +118,7 @@ MOST_SPOTS = 50
 TRIES = 25
 """Of a climb on a grid, and of a spread of starts. Neither gains much from more."""
 STOPS = 50
-"""The points on the way back from a hazard. Its chance is known less finely than that."""
+"""The points on the way back from a hazard or a 0/1 limit, whose chance is known less finely."""
 MOST_SEARCHES = 16
 """Each costs a fit of its own in every round."""
 
