@@ -12,6 +12,7 @@ from coordinator import (
     JournalError,
     ProblemError,
     RunWarning,
+    SimulatorError,
     export_calls,
     load_calls,
     minimize,
@@ -107,6 +108,22 @@ def test_a_callback_stops_with_an_answer_and_the_rest_can_be_spent_later(tmp_pat
     rest = resume(tmp_path, bowl)
     assert rest.success and rest.nfev <= 400 and 3 < rest.n_seq <= 8
     assert not any("other points" in each for each in rest.warnings)
+
+
+@pytest.mark.parametrize("halted", [True, False])
+def test_a_run_whose_answer_could_not_be_judged_searches_on(tmp_path, halted):
+    first = {"callback": lambda state: halted and state.n_seq == 3}
+    run(tmp_path / "sound", **first)
+    calls = load_calls(tmp_path / "sound")
+    doomed = calls["seed"][calls["round"] == calls["round"].max()][1:]
+
+    def simulate(x, seed):
+        return np.nan if seed in doomed else bowl(x, seed)
+
+    with pytest.raises(SimulatorError, match="fewer than two calls.*resume with more budget"):
+        run(tmp_path / "run", simulate, max_failure_rate=0.99, **first)
+    result = resume(tmp_path / "run", simulate, **({} if halted else {"budget": 800}))
+    assert result.nfev > len(calls["seed"]) and result.x == pytest.approx([1.5, 0.5], abs=0.1)
 
 
 def test_a_replay_that_asks_for_other_points_goes_on_from_the_last_iterate(tmp_path, monkeypatch):

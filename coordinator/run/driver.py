@@ -69,7 +69,8 @@ class Driver:
         """Finish the stored legs, then spend what the problem allows beyond them."""
         problem, history = self._problem, self._history
         spare = history.legs and history.legs[-1].budget - history.calls_used > 1
-        resumes_halt = bool(history.result and history.halted and spare)
+        validated = any(each.validation and each.step for each in history.rounds[-1:])
+        resumes_halt = bool(validated and history.halted and spare)
         if history.result and not (resumes_halt or asks_for_more(problem, history)):
             return history.result
         start = np.array(history.loan.start or problem.space.decode(problem.search_start))
@@ -78,9 +79,10 @@ class Driver:
         index = max(i for i, leg in enumerate(history.legs) if leg.start)
         while index < len(history.legs):
             try:
-                yield from self._run_leg(index)
+                goes_on = resumes_halt or asks_for_more(problem, history)
+                yield from self._run_leg(index, goes_on)
                 index += 1
-                if index == len(history.legs) and (resumes_halt or asks_for_more(problem, history)):
+                if index == len(history.legs) and goes_on:
                     self._add_leg(None)
                     resumes_halt = False
             except Diverged:
@@ -121,7 +123,8 @@ class Driver:
         self._banks.release()
         self._last, self._published_at = iterate, time.perf_counter()
 
-    def _run_leg(self, index: int) -> Steps[None]:
+    def _run_leg(self, index: int, goes_on: bool) -> Steps[None]:
+        """If the run `goes_on`, this leg's answer is not judged, for that might stop it."""
         history, source = self._history, self._source
         leg, later = history.legs[index], history.legs[index + 1 :]
         if leg.start:
@@ -147,7 +150,7 @@ class Driver:
             raise Diverged
         if history.rounds[source.position - 1].step is None:
             self._journal.write("step", timing=complete(source.timing, 0.0, 0.0))
-        if not later and history.result is None:
+        if not (later or goes_on) and history.result is None:
             with _one_thread():
                 result = compose(history, self._views, found, table, method if outcomes else None)
             self._journal.write("result", result=result)

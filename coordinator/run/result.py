@@ -99,7 +99,9 @@ def _judged(
     lost = np.count_nonzero(~good)
     where = f"the {candidate.role}, {problem.by_name(x)!r:.500}"
     if good.sum() < 2:
-        raise SimulatorError(f"fewer than two calls of the validation round succeeded at {where}")
+        text = f"fewer than two calls of the validation round succeeded at {where}"
+        searched = outcome and candidate.role == "answer"
+        raise SimulatorError(text + ". To search on, resume with more budget" * bool(searched))
     samples, measures = measure(goals, values[good], x)
     for each in measures.values():
         each.check(where)
@@ -118,11 +120,11 @@ def _judged(
     violation = problem.region.linear.violation(x) if problem.region.linear else 0.0
     doubts = {
         f"The run has not settled: {advice}.": advice,
-        f"At the {candidate.role} itself, {lost} of {len(good)} calls failed.": lost,
         f"The answer misses the linear constraints by {violation:.3g}.": (
             violation > 1e-6 * max(1.0, np.abs(x).max())
         ),
         **dict.fromkeys(outcome.findings if outcome else (), True),
+        f"At the {candidate.role} itself, {lost} of {len(good)} calls failed.": lost,
         wording.NO_NOISE: not validation.noisy,
     }
     return {
