@@ -172,6 +172,18 @@ def test_a_budget_too_small_to_race_the_choices_says_so():
         solve(far_apart, FAR_APART, budget=40)
 
 
+def test_nor_has_it_settled():
+    def simulate(a, b, rule, seed):
+        *best, fee = {"near": (2, 2, 3), "middle": (7, 3, 1.5), "far": (8, 8, 0)}[rule]
+        return fee + 0.2 * ((a - best[0]) ** 2 + (b - best[1]) ** 2) + 0.3 * normal(seed)
+
+    a, b = ({"lower": 0, "upper": 10, "start": start} for start in (1, 5))
+    variables = {"a": a, "b": b, "rule": {"choices": ["near", "middle", "far"]}}
+    runs = [solve(simulate, variables, budget=100, seed=seed) for seed in range(4)]
+    missed = [each for each in runs if each.variables["rule"] != "far"]
+    assert missed and not any(each.settled for each in missed)
+
+
 @pytest.mark.parametrize("budget", [100, 300])
 def test_a_choice_that_always_fails_is_left(budget):
     def simulate(rule, rate, seed):

@@ -40,6 +40,8 @@ def _advice(search: Search, race: Race) -> str | None:
         )
     if race.hasty:
         return "a rival search was dropped while it still gained fast, so give it more budget"
+    if _unraced(search):
+        return "it did not search with every choice, so give it more budget"
     if search.idle_rounds > 1:
         return None
     advice = settling.advice(search.ledger, search.plan, free, trust.first, search.known.calls)
@@ -62,11 +64,17 @@ def _ceiling(search: Search) -> float:
     return ledger.ceiling if ledger.gain > 0 and not search.goals.aims.composites else np.inf
 
 
-def _findings(search: Search, race: Race) -> list[str]:
-    found, region = [], search.task.region
+def _unraced(search: Search) -> str:
+    """The variables whose choices had no searches of their own, though other settings matter."""
+    region = search.task.region
     groups = [g for g in region.lattice.groups if g.start in region.free] if region.lattice else []
-    if 0 < sum(group.stop - group.start for group in groups) < len(region.free):
-        probed = ", ".join(search.task.names[group.start] for group in groups)
+    others = sum(group.stop - group.start for group in groups) < len(region.free)
+    return ", ".join(search.task.names[group.start] for group in groups if others)
+
+
+def _findings(search: Search, race: Race) -> list[str]:
+    found = []
+    if probed := _unraced(search):
         found.append(
             f"The choices of {probed} were compared near the answer alone. Another might win with "
             "other settings, and a larger budget gives each a search of its own."
