@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from coordinator.run.validation import Seen, validate
+from coordinator.run.wording import verdict
 from protocol import QueryBatch
 
 DRAWS = {
@@ -44,6 +45,11 @@ def test_a_rare_event_that_never_came_up_is_not_ruled_out():
         ).feasible
         == "undecided"
     )
+
+
+def test_too_few_passes_are_not_blamed_on_a_limit_that_binds():
+    found = validated(np.tile([0.0, -0.1], (10, 1)), earlier=[[0.0, -0.1], [0.0, 0.9]])
+    assert verdict(found, ["fails"], False, True).endswith("met it, but were too few.")
 
 
 def test_calls_that_all_pass_never_prove_a_limit_of_never_broken():

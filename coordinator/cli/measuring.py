@@ -24,7 +24,7 @@ _SEEDS = {
     True: "Seeds are honoured: the same seed gave the same values.",
     False: "Seeds are ignored: the same seed gave other values. A run still works, but needs "
     "far more calls than if every random number came from the seed.",
-    None: "These calls showed no noise, so it is not known whether seeds are honoured.",
+    None: "It is not known whether seeds are honoured: the calls were too few, or had no noise.",
 }
 
 

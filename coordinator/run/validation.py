@@ -70,6 +70,8 @@ class Validation:
     equalities: Collection[int]
     guessed: Collection[int]
     """The outputs that rest on a tail which the calls hardly reached."""
+    unbroken: Collection[int]
+    """The outputs that had the same value in every call, and within their limit."""
 
     @property
     def verdicts(self) -> list[str]:
@@ -118,7 +120,10 @@ def validate(
     noisy = varying | (jumps > 0)
     tolerances = np.where(noisy | (np.ptp(intervals, axis=1) > 0), 0.0, TOLERANCE * spans)
     guessed = [i for i, each in measures.items() if each.guessed]
-    return Validation(means, intervals, tolerances, bool(noisy.any()), equalities, guessed)
+    unbroken = np.flatnonzero(~varying & (means < 0)).tolist()
+    return Validation(
+        means, intervals, tolerances, bool(noisy.any()), equalities, guessed, unbroken
+    )
 
 
 def _simultaneous_risk(samples: Floats) -> float:

@@ -77,6 +77,8 @@ def verdict(validation: Validation, labels: list[str], safe: bool, searched: boo
         return f"Feasibility is undecided for {named}: too few calls reach the tail."
     if {*unsure} <= {*validation.equalities}:
         return f"Within the noise, {named} is met. No sample can prove an equality."
+    if {*unsure} <= {*validation.unbroken}:
+        return f"Feasibility is undecided for {named}: the calls met it, but were too few."
     if not searched:
         return f"Feasibility is undecided: the limit lies within the noise for {named}."
     cure = "A larger budget narrows the noise." if safe else "Set safe to aim inside the limits."
