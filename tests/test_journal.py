@@ -120,7 +120,7 @@ def test_a_run_whose_answer_could_not_be_judged_searches_on(tmp_path, halted):
     def simulate(x, seed):
         return np.nan if seed in doomed else bowl(x, seed)
 
-    with pytest.raises(SimulatorError, match="fewer than two calls.*resume with more budget"):
+    with pytest.raises(SimulatorError, match=r"fewer than two calls.*resume with more budget"):
         run(tmp_path / "run", simulate, max_failure_rate=0.99, **first)
     result = resume(tmp_path / "run", simulate, **({} if halted else {"budget": 800}))
     assert result.nfev > len(calls["seed"]) and result.x == pytest.approx([1.5, 0.5], abs=0.1)
