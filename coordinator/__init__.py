@@ -5,7 +5,7 @@ from coordinator.geometry import Ball, Simplex
 from coordinator.journal.export import export_calls, load_calls
 from coordinator.optimizer import Optimizer
 from coordinator.paper.planning import Plan, plan
-from coordinator.report.result import Result, Results
+from coordinator.results.result import Result, Results
 from protocol import (
     JournalError,
     OracleError,

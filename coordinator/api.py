@@ -15,12 +15,12 @@ from coordinator.problem.arguments import as_simulator
 from coordinator.problem.points import implied_variables
 from coordinator.problem.scipy_forms import as_callback
 from coordinator.problem.settings import SearchSettings, Settings, adjust
-from coordinator.problem.stating import as_folder, as_problem
-from coordinator.report.result import Result, Results, answers
+from coordinator.results.result import Result, Results, answers
 from coordinator.run.budget import evaluation
 from coordinator.run.driver import Callback
 from coordinator.run.header import reopen
 from coordinator.run.session import solve
+from coordinator.stating import as_folder, as_problem
 from protocol import Execution, ProblemError
 
 Simulator = Callable[..., Any] | str

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from coordinator.journal import History
 from coordinator.report.progress import Show, observer, progress
-from coordinator.report.result import Result
+from coordinator.results.result import Result
 from coordinator.run.session import Observer
 
 REFRESH_SECONDS = 0.25

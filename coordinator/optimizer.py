@@ -11,13 +11,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from coordinator.problem.scipy_forms import as_callback
-from coordinator.problem.stating import as_folder, as_problem
-from coordinator.report.result import Result, Results, answers
+from coordinator.results.result import Result, Results, answers
 from coordinator.run.budget import planned_sizes
 from coordinator.run.driver import Callback
 from coordinator.run.header import take_up
 from coordinator.run.rounds import Request, RoundSource
 from coordinator.run.session import open_journal, steps, warn
+from coordinator.stating import as_folder, as_problem
 from protocol import Answers, Failure, Floats, Ints, ProblemError
 from protocol.collector import Collector
 from protocol.kinds import Value

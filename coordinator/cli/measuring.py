@@ -15,7 +15,7 @@ from coordinator.measure.latency import measure_latency, remote_problem
 from coordinator.problem.file import load_problem
 from coordinator.problem.settings import adjust
 from coordinator.report.progress import progress
-from coordinator.report.result import to_json
+from coordinator.results.result import to_json
 from coordinator.tables import counted, duration
 from protocol import Execution
 from protocol.network import is_url

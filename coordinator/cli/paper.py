@@ -19,7 +19,7 @@ from coordinator.problem import Problem
 from coordinator.problem.file import load_problem
 from coordinator.problem.settings import adjust
 from coordinator.report.progress import progress, say
-from coordinator.report.result import to_json
+from coordinator.results.result import to_json
 from protocol import Execution, ProblemError, RunWarning
 from protocol.errors import suggest
 

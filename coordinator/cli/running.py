@@ -20,9 +20,9 @@ from coordinator.problem.file import load_problem
 from coordinator.problem.settings import adjust
 from coordinator.report import render_report
 from coordinator.report.progress import observer, progress, say
-from coordinator.report.result import Result, Results, answers, to_json
 from coordinator.report.summary import of_points, of_result
 from coordinator.report.trace import write_trace
+from coordinator.results.result import Result, Results, answers, to_json
 from coordinator.run.budget import evaluation, planned_sizes
 from coordinator.run.header import TOTALS, reopen
 from coordinator.run.session import solve

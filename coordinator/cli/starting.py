@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from coordinator.problem.draft import draft
+from coordinator.cli.draft import draft
 from coordinator.report.progress import say
 from protocol import ProblemError
 

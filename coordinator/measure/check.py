@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from coordinator.backend import adopt_remote_goal, open_oracle
+from coordinator.inference.measures import measure
 from coordinator.measure.latency import full_capacity
 from coordinator.measure.prediction import Machine
 from coordinator.measure.sample import timed_round
@@ -15,10 +16,9 @@ from coordinator.methods import METHODS
 from coordinator.methods.base import BudgetTooSmall, same_sample
 from coordinator.methods.seeds import SeedStream
 from coordinator.problem import Problem
+from coordinator.problem.reading import Reader
+from coordinator.results.marks import Marks
 from coordinator.run.budget import planned_sizes
-from coordinator.run.measures import measure
-from coordinator.run.reading import Reader
-from coordinator.run.watch import Marks
 from coordinator.tables import counted
 from protocol import Execution
 from protocol.errors import describe_call

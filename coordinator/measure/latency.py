@@ -14,9 +14,9 @@ from coordinator.measure.sample import TimedRound, timed_round
 from coordinator.methods.seeds import SeedStream
 from coordinator.problem import Problem
 from coordinator.problem.arguments import as_region
+from coordinator.problem.reading import Reader
 from coordinator.problem.settings import SearchSettings
 from coordinator.run.budget import planned_sizes
-from coordinator.run.reading import Reader
 from protocol import Execution, Oracle, ProblemError, SimulatorSpec
 
 LEAST_REPEATS = 3

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from coordinator.run.reading import Reader
-from coordinator.run.rounds import RoundTable
+from coordinator.journal.table import RoundTable
+from coordinator.problem.reading import Reader
 from protocol import Failure, Floats, Ints, Oracle, QueryBatch, SimulatorError
 from protocol.errors import describe_call
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from coordinator.geometry.admission import first_point
 from coordinator.problem.problem import Problem
 from protocol import Floats, Kind, ProblemError
 from protocol.errors import suggest
@@ -71,3 +72,8 @@ def implied_variables(points: list[Mapping[str, Any]]) -> dict[str, dict[str, An
             whole = all(isinstance(each, int | np.integer) for each in values)
             found[name] = {"start": first, "integer": whole}
     return found
+
+
+def start_within(problem: Problem, start: Floats) -> Floats:
+    """Moved to meet the problem's known constraints. Both are in the search's coordinates."""
+    return first_point(problem.search_region, start) if problem.search_region.rules else start

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from coordinator.problem import Problem
 from coordinator.problem.limits import varied
-from coordinator.run.prices import amount
+from coordinator.report.prices import amount
 from protocol.kinds import as_word
 
 MOST_ROWS = 12

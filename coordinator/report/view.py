@@ -7,13 +7,13 @@ import numpy as np
 
 from coordinator.journal import History
 from coordinator.journal.file import is_being_written
+from coordinator.journal.timing import PARTS
 from coordinator.problem import Problem
 from coordinator.problem.goals import Goals
 from coordinator.problem.limits import variants
 from coordinator.problem.record import from_record
 from coordinator.report import summary
 from coordinator.report.holdup import slowest_round
-from coordinator.run.timing import PARTS
 from coordinator.tables import finite
 from protocol.kinds import as_word
 

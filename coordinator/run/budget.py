@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from coordinator.geometry.admission import first_point
+from coordinator.inference.intervals import calls_wanted
 from coordinator.journal import History
 from coordinator.journal.history import Leg
 from coordinator.methods import build_method
@@ -23,10 +23,9 @@ from coordinator.methods.base import (
 from coordinator.methods.seeds import SeedStream
 from coordinator.problem import Problem
 from coordinator.problem.limits import variants
-from coordinator.problem.points import baseline_point, listed_points
+from coordinator.problem.points import baseline_point, listed_points, start_within
 from coordinator.problem.scope import check_scope
 from coordinator.problem.settings import SearchSettings
-from coordinator.run.intervals import calls_wanted
 from coordinator.run.memory import NUMBERS_PER_CALL, check_memory
 from coordinator.tables import counted
 from protocol import Floats, ProblemError
@@ -35,11 +34,6 @@ TIMED_NUMBERS = 2**28
 """With a time limit and no budget, the numbers that all rounds may hold. It spares the memory."""
 RARE_EVENTS = 30
 """These seeds and a search's miss an event of one day in ten about once in 40 runs."""
-
-
-def start_within(problem: Problem, start: Floats) -> Floats:
-    """Moved to meet the problem's known constraints. Both are in the search's coordinates."""
-    return first_point(problem.search_region, start) if problem.search_region.rules else start
 
 
 def validated_points(problem: Problem) -> int:

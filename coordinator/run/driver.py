@@ -14,10 +14,15 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 from threadpoolctl import ThreadpoolController
 
+from coordinator.inference.validation import round_levels
 from coordinator.journal import Journal
+from coordinator.journal.table import RoundTable
+from coordinator.journal.timing import complete
 from coordinator.methods.base import LARGEST, Allowance, Iterate, Method, Rounds
 from coordinator.methods.seeds import SeedStream
 from coordinator.problem import Problem
+from coordinator.results.candidates import Views, candidates
+from coordinator.results.compose import compose
 from coordinator.run.budget import (
     asks_for_more,
     new_method,
@@ -25,12 +30,8 @@ from coordinator.run.budget import (
     validated_points,
     with_spare_calls,
 )
-from coordinator.run.candidates import Views, candidates
 from coordinator.run.clock import Clock
-from coordinator.run.result import compose
-from coordinator.run.rounds import Diverged, RoundSource, RoundTable, Steps
-from coordinator.run.timing import complete
-from coordinator.run.validation import round_levels
+from coordinator.run.rounds import Diverged, RoundSource, Steps
 from protocol import Banks, Floats, Ints, JournalError, QueryBatch
 
 Callback = Callable[[OptimizeResult], Any]

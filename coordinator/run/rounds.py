@@ -2,7 +2,6 @@
 
 import time
 import warnings
-from collections import defaultdict
 from collections.abc import Callable, Generator, Iterable, Iterator
 from dataclasses import replace
 from typing import Any, TypeVar
@@ -10,14 +9,14 @@ from typing import Any, TypeVar
 import numpy as np
 
 from coordinator.journal import Journal
+from coordinator.journal.table import RoundTable
+from coordinator.journal.timing import split_round
 from coordinator.methods.base import LARGEST
 from coordinator.problem import Problem
+from coordinator.problem.reading import Reader
 from coordinator.run.failures import Tolerance, tolerance, too_many
-from coordinator.run.reading import Reader
-from coordinator.run.timing import split_round
 from coordinator.run.watch import SlowCalls
-from protocol import Answers, Failure, Floats, Ints, OutputError, QueryBatch, RunWarning
-from protocol.errors import describe_call
+from protocol import Answers, Floats, Ints, QueryBatch, RunWarning
 from protocol.messages import digest, encode_answers, encode_batch
 
 T = TypeVar("T")
@@ -56,7 +55,7 @@ class RoundSource:
 
     def answer(
         self, batch: QueryBatch, proven: np.ndarray | None, notes: dict[str, Any]
-    ) -> Steps["RoundTable"]:
+    ) -> Steps[RoundTable]:
         """`notes` are stored with a new round."""
         history = self._journal.history
         stored: list[Answers] = []
@@ -91,7 +90,7 @@ class RoundSource:
                 self.reader.width = table.width
                 yield batch, calls, table.values[calls]
 
-    def _fetch(self, table: "RoundTable", limit: Tolerance) -> Steps[None]:
+    def _fetch(self, table: RoundTable, limit: Tolerance) -> Steps[None]:
         journal, batch = self._journal, table.batch
         if limit.is_exceeded(table.failures):  # They stopped the run. The cause may be mended now.
             journal.write("retry")
@@ -128,45 +127,3 @@ class RoundSource:
                 slots += [*answers.slots.tolist(), *(each.slot for each in failed)]
                 self._on_progress()
         self.timing = split_round(seconds, slots, time.perf_counter() - began, self.slots())
-
-
-class RoundTable:
-    """A round's values as they arrive."""
-
-    def __init__(
-        self, batch: QueryBatch, width: int | None, stored: Iterable[Answers] = ()
-    ) -> None:
-        self.batch, self.width = batch, width
-        self.values = np.full((batch.size, width or 0), np.nan)
-        self.extras: dict[str, Floats] = defaultdict(lambda: np.full(batch.size, np.nan))
-        self.succeeded = np.zeros(batch.size, bool)
-        self.forget_failures()
-        for answers in stored:
-            self.add(answers)
-
-    def first_awaited(self) -> str:
-        call = np.array([self.settled.argmin()])
-        return describe_call(self.batch.points_of(call)[0], self.batch.seeds_of(call)[0])
-
-    def forget_failures(self) -> None:
-        self.failures: list[Failure] = []
-        self.settled = self.succeeded.copy()
-
-    def add(self, answers: Answers) -> None:
-        if len(calls := answers.calls):
-            if self.width is None:
-                self.width = answers.values.shape[1]
-                self.values = np.full((self.batch.size, self.width), np.nan)
-            if answers.values.shape[1] != self.width:
-                call = describe_call(
-                    self.batch.points_of(calls[:1])[0], self.batch.seeds_of(calls)[0]
-                )
-                raise OutputError(
-                    f"the simulator returned {answers.values[0].tolist()!r:.300} at {call}: "
-                    f"that is {answers.values.shape[1]} outputs where {self.width} are expected"
-                )
-            self.values[calls], self.succeeded[calls] = answers.values, True
-            for name, column in answers.extras.items():
-                self.extras[name][calls] = column
-        self.failures += answers.failures
-        self.settled[answers.settled] = True

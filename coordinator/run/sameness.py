@@ -3,7 +3,8 @@
 import numpy as np
 
 from coordinator.journal import History
-from coordinator.run.rounds import RoundSource, RoundTable, Steps
+from coordinator.journal.table import RoundTable
+from coordinator.run.rounds import RoundSource, Steps
 from protocol import Floats, Ints, JournalError, QueryBatch
 
 SPOT_CHECKS = 4

@@ -17,7 +17,7 @@ from coordinator.journal.file import write_whole
 from coordinator.problem import Problem
 from coordinator.problem.record import fingerprint
 from coordinator.problem.sources import sources_fingerprint
-from coordinator.report.result import Result, as_result, to_json
+from coordinator.results.result import Result, as_result, to_json
 from coordinator.run.budget import planned_sizes
 from coordinator.run.clock import Clock
 from coordinator.run.driver import Callback, Driver

@@ -8,8 +8,8 @@ import numpy as np
 from coordinator.journal import History, Journal
 from coordinator.journal.export import Columns, names_of, rounds_of
 from coordinator.problem import Problem
+from coordinator.problem.points import start_within
 from coordinator.problem.record import from_record
-from coordinator.run.budget import start_within
 from coordinator.run.rounds import RoundSource, Steps
 from coordinator.run.sameness import agree, repeated, spread
 from protocol import Floats, Ints, ProblemError, QueryBatch

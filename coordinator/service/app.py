@@ -23,8 +23,8 @@ from coordinator.journal import History
 from coordinator.journal.export import export_calls
 from coordinator.journal.file import FILE_NAME
 from coordinator.report import render_page, render_report
-from coordinator.report.result import to_json
 from coordinator.report.trace import write_trace
+from coordinator.results.result import to_json
 from coordinator.service.catalogue import Catalogue, MoreBudget, RunRequest
 from coordinator.service.manager import RunManager
 from coordinator.service.run import ACTIVE, Run

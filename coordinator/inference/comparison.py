@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import special
 
+from coordinator.inference.intervals import RISK, student, varies
+from coordinator.inference.measures import measure
 from coordinator.problem.goals import Goals
-from coordinator.run.intervals import RISK, student, varies
-from coordinator.run.measures import measure
 from protocol import Floats
 
 RESAMPLES, MOST_RESAMPLED = 400, 10_000

@@ -10,7 +10,7 @@ import tomllib
 import pytest
 from helpers import ROOT, serve_oracle, start, write, write_problem, zoslide
 
-from coordinator.problem import stating
+from coordinator import stating
 from coordinator.problem.schema import ProblemTables
 from protocol import Execution
 

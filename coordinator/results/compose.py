@@ -6,19 +6,19 @@ from typing import Any
 
 import numpy as np
 
+from coordinator.inference.comparison import improvement
+from coordinator.inference.intervals import RISK, varies
+from coordinator.inference.measures import measure, summary
+from coordinator.inference.validation import validate
 from coordinator.journal import History
+from coordinator.journal.table import RoundTable
 from coordinator.methods.base import Method
 from coordinator.problem.goals import Goals
 from coordinator.problem.tree import mean_of
-from coordinator.run import wording
-from coordinator.run.candidates import Candidate, Views
-from coordinator.run.comparison import improvement
-from coordinator.run.insight import insight
-from coordinator.run.intervals import RISK, varies
-from coordinator.run.measures import measure, summary
-from coordinator.run.prices import amount
-from coordinator.run.rounds import RoundTable
-from coordinator.run.validation import validate
+from coordinator.report import wording
+from coordinator.report.prices import amount
+from coordinator.results.candidates import Candidate, Views
+from coordinator.results.insight import insight
 from protocol import Floats, ProblemError, SimulatorError
 
 Data = dict[str, Any]

@@ -1,11 +1,11 @@
 """A result in words: how the search ended, the verdict, and what bears on trusting the answer."""
 
+from coordinator.inference.intervals import calls_for
+from coordinator.inference.measures import Measure
+from coordinator.inference.validation import Validation
 from coordinator.journal import History
 from coordinator.methods.base import Method
 from coordinator.problem.goals import Goals
-from coordinator.run.intervals import calls_for
-from coordinator.run.measures import Measure
-from coordinator.run.validation import Validation
 from coordinator.tables import counted, duration
 
 LATE = 1.05

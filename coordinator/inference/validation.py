@@ -7,10 +7,10 @@ from types import MappingProxyType
 import numpy as np
 from scipy import special
 
+from coordinator.inference.intervals import RISK, student, varies, wilson
+from coordinator.inference.measures import Measure, measure
 from coordinator.methods.ranges import Ranges
 from coordinator.problem.goals import Goals
-from coordinator.run.intervals import RISK, student, varies, wilson
-from coordinator.run.measures import Measure, measure
 from protocol import Floats, QueryBatch
 
 TOLERANCE = 1e-3

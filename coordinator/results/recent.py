@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from coordinator.run.rounds import RoundTable
+from coordinator.journal.table import RoundTable
 from protocol import Floats, QueryBatch
 
 MOST_ROUNDS, MOST_NUMBERS = 12, 2**20

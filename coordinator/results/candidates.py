@@ -6,17 +6,16 @@ from functools import cached_property
 
 import numpy as np
 
+from coordinator.inference.validation import Seen
+from coordinator.journal.table import RoundTable
 from coordinator.methods.base import Outcome
 from coordinator.problem import Problem
 from coordinator.problem.goals import Goals
 from coordinator.problem.limits import variants
-from coordinator.problem.points import baseline_point, listed_points
-from coordinator.run.budget import start_within
-from coordinator.run.reading import Reader
-from coordinator.run.recent import Recent
-from coordinator.run.rounds import RoundTable
-from coordinator.run.validation import Seen
-from coordinator.run.watch import Marks
+from coordinator.problem.points import baseline_point, listed_points, start_within
+from coordinator.problem.reading import Reader
+from coordinator.results.marks import Marks
+from coordinator.results.recent import Recent
 from protocol import Floats, QueryBatch
 
 

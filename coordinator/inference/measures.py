@@ -7,9 +7,16 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from coordinator.inference.intervals import (
+    RISK,
+    Estimate,
+    calls_for,
+    estimate,
+    smooth_quantiles,
+    student,
+)
 from coordinator.problem.goals import Goals, Term
 from coordinator.problem.tree import Node, slopes
-from coordinator.run.intervals import RISK, Estimate, calls_for, estimate, smooth_quantiles, student
 from protocol import Floats, Ints, ProblemError
 
 DRAWS = 4000

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from coordinator.run.validation import Seen, validate
-from coordinator.run.wording import verdict
+from coordinator.inference.validation import Seen, validate
+from coordinator.report.wording import verdict
 from protocol import QueryBatch
 
 DRAWS = {

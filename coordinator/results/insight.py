@@ -8,9 +8,9 @@ from coordinator.methods.adaptive import settings
 from coordinator.methods.adaptive.landscape import Landscape
 from coordinator.problem import Problem
 from coordinator.problem.goals import Goals, Term
-from coordinator.run.candidates import Candidate
-from coordinator.run.prices import in_words
-from coordinator.run.recent import Recent
+from coordinator.report.prices import in_words
+from coordinator.results.candidates import Candidate
+from coordinator.results.recent import Recent
 from coordinator.tables import finite
 from protocol import Floats
 

@@ -12,9 +12,9 @@ from helpers import BOWL, bowl, serve_oracle, write_problem, zoslide, zoslide_js
 from scipy import special
 from scipy.optimize import LinearConstraint
 
+from coordinator.inference.comparison import improvement
 from coordinator.problem.file import load_problem
-from coordinator.run.comparison import improvement
-from coordinator.run.prices import in_words
+from coordinator.report.prices import in_words
 from zoslide import ProblemError, RunWarning, evaluate, frontier, load_calls, minimize, resume
 
 NAMED = {**BOWL, "objective": "cost", "constraints": {"load": {"max": 2}}, "workers": 0}

@@ -1,0 +1,1 @@
+"""Statistics: estimates, intervals and verdicts from the calls at fixed points."""

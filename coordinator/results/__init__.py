@@ -1,0 +1,1 @@
+"""The result of a run: the points that it ends with, and what is known of each."""
