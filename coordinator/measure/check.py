@@ -13,7 +13,7 @@ from coordinator.measure.latency import full_capacity
 from coordinator.measure.prediction import Machine
 from coordinator.measure.sample import timed_round
 from coordinator.methods import METHODS
-from coordinator.methods.base import BudgetTooSmall, same_sample
+from coordinator.methods.base import BudgetTooSmall, Feature, same_sample
 from coordinator.methods.seeds import SeedStream
 from coordinator.problem import Problem
 from coordinator.problem.reading import Reader
@@ -97,7 +97,7 @@ def _shortened(text: str) -> str:
 def _advice(problem: Problem, sizes: list[int], slots: int) -> dict[str, Any]:
     """A wave that keeps the slots full, and a warning if the budget is too small to do much."""
     search, d, rounds = problem.search, len(problem.search_region.free), len(sizes) - 1
-    if not (d and METHODS[search.method].takes_waves):
+    if not (d and Feature.WAVES in METHODS[search.method].features):
         return {"suggested_wave": None, "warnings": []}
     wave = None
     if not search.wave and 1 < slots <= max(sizes):

@@ -10,6 +10,7 @@ from scipy import sparse
 from coordinator.geometry import Linear
 from coordinator.methods.base import Allowance, Iterate, Rounds, Task
 from coordinator.methods.estimators import Pairs, Samples, draw_batch
+from coordinator.methods.messages import evaluate
 from coordinator.methods.outer_loop import OuterLoop
 from coordinator.methods.paper import ScheduledMethod, Smoothed
 from coordinator.methods.sliding import SlidingOptions
@@ -65,15 +66,16 @@ class AffineSliding(ScheduledMethod):
         options, outer, region = self._options, self._outer, self._smoothed.region
         pairs = Pairs(options.primal_batch, options.objective_radius or options.radius)
         for _ in range(allowance.rounds):
-            banks = yield draw_batch(self.task, [outer.next_center()], [pairs], 0, pairs.radius)
+            reply = yield from evaluate(
+                draw_batch(self.task, [outer.next_center()], [pairs], 0, pairs.radius)
+            )
+            banks = reply.banks
             refuse_sampled_constraints(banks)
             self._phase(Samples(banks, self._smoothed.dimension).slopes(pairs.size).gradient())
             self.trail.append(np.clip(outer.answer, region.lower, region.upper))
             products = 2 * outer.steps(outer.t)  # one with A and one with A' in each step
             prices = self._signed.T @ outer.multipliers
-            self.task.publish(
-                Iterate(self.trail[-1], np.empty(0), banks.batch.size, 0, products, prices)
-            )
+            yield (Iterate(self.trail[-1], np.empty(0), banks.batch.size, 0, products, prices))
 
     def _phase(self, gradient: Floats) -> None:
         options, outer = self._options, self._outer

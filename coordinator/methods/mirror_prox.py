@@ -1,16 +1,17 @@
 """B-SMP: batched stochastic Mirror-Prox on the smoothed Lagrangian (alg:mp)."""
 
 import itertools
-from collections.abc import Generator, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
 from coordinator.methods.base import Allowance, Iterate, Rounds, Task
 from coordinator.methods.estimators import Samples, draw_batch
+from coordinator.methods.messages import Exchange, evaluate
 from coordinator.methods.paper import ScheduledMethod, Smoothed, SmoothingOptions
 from coordinator.methods.prox import Dual
 from coordinator.tables import Count, Positive
-from protocol import Banks, Floats, QueryBatch
+from protocol import Floats
 
 
 class MirrorProxOptions(SmoothingOptions):
@@ -40,17 +41,19 @@ class MirrorProx(ScheduledMethod):
             self._k += 1
             self._answer = self._answer + (x_w - self._answer) / self._k
             self._multipliers = self._multipliers + (dual_w.y - self._multipliers) / self._k
-            self._publish()
+            yield self._iterate()
             self._x, self._dual = yield from self._half_step(x_w, dual_w, allowance.validation)
-            self._publish()
+            yield self._iterate()
 
     def _half_step(
         self, x: Floats, dual: Dual | None, validation: int
-    ) -> Generator[QueryBatch, Banks, tuple[Floats, Dual]]:
+    ) -> Exchange[tuple[Floats, Dual]]:
         """Step from the current iterates along the operator measured at `x` and `dual`."""
         options, smoothed, b = self._options, self._smoothed, self._options.batch
-        banks = yield draw_batch(self.task, [x], smoothed.primal_pairs(b), b, options.radius)
-        samples = Samples(banks, smoothed.dimension)
+        reply = yield from evaluate(
+            draw_batch(self.task, [x], smoothed.primal_pairs(b), b, options.radius)
+        )
+        samples = Samples(reply.banks, smoothed.dimension)
         origin = self._dual = self._dual or smoothed.first_dual(samples.constraints)
         gradient, jacobian = smoothed.primal_slopes(samples, b)
         direction = gradient + jacobian.pull((dual or origin).y)
@@ -60,7 +63,7 @@ class MirrorProx(ScheduledMethod):
             origin if level is None else origin.step(options.step * level, 1 / options.balance),
         )
 
-    def _publish(self) -> None:
+    def _iterate(self) -> Iterate:
         b, region = self._options.batch, self._smoothed.region
         self.trail.append(np.clip(self._answer, region.lower, region.upper))
-        self.task.publish(Iterate(self.trail[-1], self._multipliers, 2 * b, 3 * b, 1))
+        return Iterate(self.trail[-1], self._multipliers, 2 * b, 3 * b, 1)

@@ -43,7 +43,9 @@ class MissingOption(ProblemError):
 
 
 def validation_within(task: Task, budget: int) -> int:
-    return task.validation_calls or max(LEAST_VALIDATION, min(VALIDATION_CALLS, budget // 10))
+    return task.sizing.validation_calls or max(
+        LEAST_VALIDATION, min(VALIDATION_CALLS, budget // 10)
+    )
 
 
 class ScheduledMethod(Method):
@@ -67,7 +69,7 @@ class ScheduledMethod(Method):
         return list(islice(self.upcoming_sizes(), allowance.rounds))
 
     def allot(self, budget: int | None, rounds: int | None) -> Allowance:
-        chosen, step = self.task.validation_calls, self.rounds_per_step
+        chosen, step = self.task.sizing.validation_calls, self.rounds_per_step
         reserve = chosen or LEAST_VALIDATION
         rounds = rounds or self.own_rounds()
         if rounds is None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from coordinator.methods.base import Allowance, Iterate, Rounds, Task
 from coordinator.methods.estimators import Pairs, Samples, draw_batch
+from coordinator.methods.messages import evaluate
 from coordinator.methods.outer_loop import OuterLoop
 from coordinator.methods.paper import MissingOption, ScheduledMethod, Smoothed, SmoothingOptions
 from coordinator.tables import Count, NonNegative, Positive
@@ -48,14 +49,15 @@ class Sliding(ScheduledMethod):
             reserve = [Pairs(b_p, options.radius, center=1)] if t > 1 else []
             banks_a_b = [*smoothed.primal_pairs(b_p), Pairs(b_y, options.radius)] * steps
             centers = [outer.next_center(), outer.center]
-            banks = yield draw_batch(
-                self.task, centers, reserve + banks_a_b, b_y * steps, options.radius
+            reply = yield from evaluate(
+                draw_batch(self.task, centers, reserve + banks_a_b, b_y * steps, options.radius)
             )
+            banks = reply.banks
             self._phase(t, Samples(banks, smoothed.dimension), allowance.validation)
             n_f = 2 * b_p * steps
             n_g = banks.batch.size - n_f * smoothed.two_radii
             self.trail.append(np.clip(outer.answer, smoothed.region.lower, smoothed.region.upper))
-            self.task.publish(Iterate(self.trail[-1], outer.multipliers, n_f, n_g, steps))
+            yield Iterate(self.trail[-1], outer.multipliers, n_f, n_g, steps)
 
     def _phase(self, t: int, samples: Samples, validation: int) -> None:
         options, outer, smoothed = self._options, self._outer, self._smoothed

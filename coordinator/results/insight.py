@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from coordinator.methods.adaptive import settings
-from coordinator.methods.adaptive.landscape import Landscape
+from coordinator.methods import fit_surrogate
+from coordinator.methods.surrogate import Surrogate
 from coordinator.problem import Problem
 from coordinator.problem.goals import Goals, Term
 from coordinator.report.prices import in_words
@@ -25,10 +25,10 @@ def insight(candidate: Candidate, recent: Recent, outputs: list[dict[str, Any]])
     if outcome is None:
         return {}
     with np.errstate(all="ignore"):
-        if not (land := outcome.landscape() if outcome.landscape else _survey(candidate, recent)):
+        if not (land := outcome.surrogate() if outcome.surrogate else _survey(candidate, recent)):
             return {}
         multipliers = np.resize(outcome.last.multipliers, land.slopes.shape[1] - 1)
-        intervals = goals.price_intervals(land.price_intervals(multipliers))
+        intervals = goals.price_intervals(land.multiplier_intervals(multipliers))
         prices, effects = goals.prices(multipliers), land.effects(multipliers)
         slopes, margins = _slopes(candidate, land, recent)
         owners = problem.space.owner[land.free].tolist()
@@ -62,14 +62,12 @@ def insight(candidate: Candidate, recent: Recent, outputs: list[dict[str, Any]])
         }
 
 
-def _survey(candidate: Candidate, recent: Recent) -> Landscape | None:
-    """The paper's methods probe all variables at once, which a model in blocks cannot read."""
+def _survey(candidate: Candidate, recent: Recent) -> Surrogate | None:
+    """A model of the latest calls, for a method that keeps none."""
     problem, goals = candidate.view.problem, candidate.view.goals
     region, space = problem.search_region, problem.space
     rounds = recent.rounds(lambda u, values, _: goals.columns(values, lambda: space.decode(u)))
-    if len(region.free) > settings.BLOCK or not rounds:
-        return None
-    return Landscape.surveyed(rounds, space.encode(candidate.x), region, None)
+    return fit_surrogate(rounds, space.encode(candidate.x), region)
 
 
 def _name(term: Term) -> str:
@@ -79,7 +77,7 @@ def _name(term: Term) -> str:
 
 
 def _slopes(
-    candidate: Candidate, land: Landscape, recent: Recent
+    candidate: Candidate, land: Surrogate, recent: Recent
 ) -> tuple[dict[str, Floats], dict[str, Floats]]:
     """Of each goal and each output, by the search's coordinates, and their intervals' margins."""
     goals = candidate.view.goals
@@ -93,14 +91,14 @@ def _slopes(
 
     if others and (rounds := recent.rounds(columns)):
         u = candidate.view.problem.space.encode(candidate.x)
-        more = Landscape.surveyed(rounds, u, land.region, land.frame)
+        more = land.refitted(rounds, u)
         slopes |= zip(others, more.slopes.T, strict=True)
         margins |= zip(others, more.margins.T, strict=True)
     return slopes, margins
 
 
 def _slice(
-    problem: Problem, goals: Goals, land: Landscape, x: Floats, i: int, reach: Floats,
+    problem: Problem, goals: Goals, land: Surrogate, x: Floats, i: int, reach: Floats,
     means: Floats, shown: list[int],
 ) -> dict[str, Any]:  # fmt: skip
     """The goals as one variable moves alone. Each passes through its validated value."""

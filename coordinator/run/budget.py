@@ -1,7 +1,5 @@
 """Turn a budget into legs: the first, one for more budget, or one for what is left."""
 
-import functools
-from collections.abc import Callable
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -11,7 +9,6 @@ from coordinator.inference.intervals import calls_wanted
 from coordinator.journal import History
 from coordinator.journal.history import Leg
 from coordinator.methods import build_method
-from coordinator.methods.aims import Aims
 from coordinator.methods.base import (
     LEAST_VALIDATION,
     VALIDATION_CALLS,
@@ -21,6 +18,7 @@ from coordinator.methods.base import (
     Task,
 )
 from coordinator.methods.seeds import SeedStream
+from coordinator.methods.task import RoundSizing, Variant
 from coordinator.problem import Problem
 from coordinator.problem.limits import variants
 from coordinator.problem.points import baseline_point, listed_points, start_within
@@ -54,48 +52,36 @@ def evaluation(problem: Problem, points: list[Any], calls: int | None) -> Proble
 
 
 def new_method(
-    problem: Problem,
-    start: Floats,
-    seeds: SeedStream,
-    first_round: int = 0,
-    aims: Callable[[int], Aims] = lambda _: Aims(),
-    **hooks: Any,
+    problem: Problem, start: Floats, seeds: SeedStream, first_round: int = 0
 ) -> Method | None:
-    """The problem's method, or None if there is nothing to search. `start` is in its coordinates.
-
-    `aims` takes a variant's number, and `hooks` are further fields of the task.
-    """
+    """The problem's method from `start`, in its coordinates, or None if nothing is searched."""
     search, terms = problem.search, problem.likely_terms()
     check_scope(problem, terms)
     if search.points or not len(problem.search_region.free):
         return None
     tails = (calls_wanted(each.op, each.number) for term in terms for each in term.tree.statistics)
-    task = Task(
-        start,
-        problem.search_region,
-        seeds,
-        np.random.default_rng([search.seed, 1, first_round]),
-        safe=search.safe,
-        validation_calls=search.validation_calls,
+    sizing = RoundSizing(
         wave=search.wave,
-        names=tuple(problem.names[i] for i in problem.space.owner),
-        least_validation=max(tails, default=0),
-        constrained=len(terms) > 1,
-        starts=search.starts,
-        points=validated_points(problem),
-        **hooks,
+        validation_calls=search.validation_calls,
+        validated_points=validated_points(problem),
+        tail_calls=max(tails, default=0),
     )
     first, *others = (
-        replace(
-            task,
-            start=start_within(each, start),
-            region=each.search_region,
-            aims=functools.partial(aims, i),
-            variant=i,
-        )
-        for i, each in enumerate(variants(problem))
+        Variant(start_within(each, start), each.search_region) for each in variants(problem)
     )
-    return build_method(search.method, search.options, replace(first, variants=tuple(others)))
+    task = Task(
+        first.start,
+        first.region,
+        seeds,
+        np.random.default_rng([search.seed, 1, first_round]),
+        names=tuple(problem.names[i] for i in problem.space.owner),
+        safe=search.safe,
+        constrained=len(terms) > 1,
+        sizing=sizing,
+        starts=search.starts,
+        variants=tuple(others),
+    )
+    return build_method(search.method, search.options, task)
 
 
 def _allot(

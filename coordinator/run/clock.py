@@ -2,13 +2,14 @@
 
 import math
 import time
-from collections.abc import Callable
 from dataclasses import asdict
 from datetime import datetime
 from typing import Any
 
 from coordinator.journal import History, StoredRound
-from coordinator.methods.base import LEAST_VALIDATION, Allowance, Pace, Stage
+from coordinator.methods.allowance import RoundPlan
+from coordinator.methods.base import LEAST_VALIDATION, Allowance, Pace
+from coordinator.methods.messages import PlanRequest
 from coordinator.problem.settings import SearchSettings
 from coordinator.run.rounds import RoundSource
 from protocol import ProblemError
@@ -64,13 +65,14 @@ class Clock:
         seconds, self._waited = self._waited, 0.0
         return seconds
 
-    def stage(self, fixed: Stage, choose: Callable[[Pace], Stage | None]) -> Stage | None:
+    def stage(self, request: PlanRequest) -> RoundPlan | None:
+        fixed, choose = request.untimed, request.timed
         self.choice = {}
         if stored := self._next_stored():
             if stored.validation or not stored.stage:
                 return None if stored.validation else fixed
             outlook = Allowance(**stored.stage["outlook"])
-            return Stage(stored.stage["calls"], stored.stage["progress"], outlook)
+            return RoundPlan(stored.stage["calls"], stored.stage["progress"], outlook)
         stage = choose(pace) if (pace := self._pace()) else fixed
         self.choice = {"stage": asdict(stage)} if pace and stage else {}
         return stage

@@ -18,7 +18,19 @@ from coordinator.inference.validation import round_levels
 from coordinator.journal import Journal
 from coordinator.journal.table import RoundTable
 from coordinator.journal.timing import complete
-from coordinator.methods.base import LARGEST, Allowance, Iterate, Method, Rounds
+from coordinator.methods.allowance import RoundPlan
+from coordinator.methods.base import (
+    LARGEST,
+    Allowance,
+    Expect,
+    Expectation,
+    Feature,
+    Iterate,
+    Method,
+    Rounds,
+)
+from coordinator.methods.goal_layout import GoalLayout
+from coordinator.methods.messages import PlanRequest, Reply
 from coordinator.methods.seeds import SeedStream
 from coordinator.problem import Problem
 from coordinator.results.candidates import Views, candidates
@@ -45,12 +57,6 @@ def _blas() -> ThreadpoolController:
 def _one_thread() -> Any:
     """Of BLAS, so that the bits do not depend on the machine's cores."""
     return _blas().limit(limits=1)
-
-
-def _advance(rounds: Rounds, banks: Any) -> QueryBatch | None:
-    with _one_thread(), contextlib.suppress(StopIteration):
-        return rounds.send(banks)
-    return None
 
 
 class Driver:
@@ -103,12 +109,10 @@ class Driver:
     def _begin(self, start: Floats, first_round: int) -> None:
         before = self._history.rounds[first_round - 1] if first_round else self._history.loan
         self._seeds = SeedStream(self._problem.search.seed, before.seeds_used)
-        self._views = views = Views(self._problem, self._source.reader)
+        self._views = Views(self._problem, self._source.reader)
         self._method = new_method(
-            self._problem, self._space.encode(start), self._seeds, first_round,
-            lambda variant: views[variant].goals.aims(self._space.decode),
-            publish=self._publish, pace=self._clock.stage,
-        )  # fmt: skip
+            self._problem, self._space.encode(start), self._seeds, first_round
+        )
         self._start, self._source.position = start, first_round
         self._last: Iterate | None = None
 
@@ -118,7 +122,29 @@ class Driver:
             assert self._method
             columns = self._views.columns(values, functools.partial(batch.points_of, calls))
             with _one_thread():
-                self._method.recall(self._space.search_batch(batch), calls, columns)
+                self._method.recall(
+                    self._space.search_batch(batch), calls, columns, self._layouts()
+                )
+
+    def _layouts(self) -> tuple[GoalLayout, ...]:
+        return tuple(view.goals.aims(self._space.decode) for view in self._views)
+
+    def _advance(self, rounds: Rounds, reply: Reply | None) -> QueryBatch | None:
+        """Run the method up to its next batch, or to its end."""
+        sent: Reply | RoundPlan | None = reply
+        while True:
+            try:
+                with _one_thread():
+                    message = rounds.send(sent)
+            except StopIteration:
+                return None
+            if isinstance(message, QueryBatch):
+                return message
+            if isinstance(message, PlanRequest):
+                sent = self._clock.stage(message)
+            else:
+                sent = None
+                self._publish(message)
 
     def _publish(self, iterate: Iterate) -> None:
         self._banks.release()
@@ -144,8 +170,8 @@ class Driver:
         repeatable = method.repeatable if method else None
         batch = QueryBatch.among(np.array(points), center_of, seeds.repeat(len(found)), repeatable)
         proven = np.array([each.role == "answer" for each in found])[center_of]
-        steers = method and method.steers_around_failures
-        table = yield from self._answer(batch, proven if steers else None, True)
+        steers = method and Feature.FAILING_REGIONS in method.features
+        table = yield from self._answer(batch, proven if steers else Expect.ALL_WORK, True)
         self._views.columns(table.values, lambda: batch.points_of(batch.select(None)))
         if source.position != (source.stop or len(history.rounds)):
             raise Diverged
@@ -164,7 +190,7 @@ class Driver:
         return self._seeds.take(count)
 
     def _answer(
-        self, batch: QueryBatch, proven: np.ndarray | None, validation: bool = False
+        self, batch: QueryBatch, proven: Expectation, validation: bool = False
     ) -> Steps[RoundTable]:
         """The simulator's own outputs at the user's values."""
         notes = {"validation": validation, "seeds_used": self._seeds.used, **self._clock.choice}
@@ -177,17 +203,19 @@ class Driver:
         """Returns the calls that it had no need of."""
         with contextlib.closing(method.run(allowance)) as rounds:
             began, spent = time.perf_counter(), 0
-            batch = _advance(rounds, None)
+            batch = self._advance(rounds, None)
             planning = time.perf_counter() - began - self._clock.waited()
             while batch is not None:
                 spent += batch.size
                 assert spent <= allowance.calls, "the method overspent its budget"
-                table = yield from self._answer(self._space.real_batch(batch), method.proven(batch))
+                table = yield from self._answer(
+                    self._space.real_batch(batch), method.expectation(batch)
+                )
                 stored, began = self._history.rounds[self._source.position - 1], time.perf_counter()
                 self._banks = Banks(batch, self._views.add_round(batch, table))
                 levels = round_levels(self._views[0].goals, table.batch, table.values)
                 del batch, table
-                batch = _advance(rounds, self._banks)
+                batch = self._advance(rounds, Reply(self._banks, self._layouts()))
                 planned, planning = planning, time.perf_counter() - self._published_at
                 planning -= self._clock.waited()
                 if stored.step is None:

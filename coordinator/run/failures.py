@@ -8,6 +8,7 @@ import numpy as np
 from scipy import special
 
 from coordinator.journal import StoredRound
+from coordinator.methods.base import Expect, Expectation
 from protocol import Failure, QueryBatch, SimulatorError
 from protocol.errors import describe_call
 
@@ -39,16 +40,16 @@ class Tolerance:
 
 
 def tolerance(
-    rounds: Sequence[StoredRound], batch: QueryBatch, rate: float | None, proven: np.ndarray | None
+    rounds: Sequence[StoredRound], batch: QueryBatch, rate: float | None, proven: Expectation
 ) -> Tolerance:
     """For the last round. `proven` marks the calls that should work, if the method may explore."""
-    if rate is not None or proven is None:
+    if rate is not None or proven is Expect.ALL_WORK:
         rate = USUAL_RATE if rate is None else rate
         return Tolerance(
             np.ones(batch.size, bool), _within(rounds, rate), f"past max_failure_rate = {rate:g}"
         )
     judged, earlier = np.zeros(batch.size, bool), rounds[:-1]
-    if not len(proven):
+    if isinstance(proven, Expect):
         return Tolerance(judged, batch.size, "")
     if not proven.any():
         judged[:LEAST_SAMPLE] = True

@@ -11,7 +11,7 @@ import numpy as np
 from coordinator.journal import Journal
 from coordinator.journal.table import RoundTable
 from coordinator.journal.timing import split_round
-from coordinator.methods.base import LARGEST
+from coordinator.methods.base import LARGEST, Expectation
 from coordinator.problem import Problem
 from coordinator.problem.reading import Reader
 from coordinator.run.failures import Tolerance, tolerance, too_many
@@ -54,7 +54,7 @@ class RoundSource:
         return count
 
     def answer(
-        self, batch: QueryBatch, proven: np.ndarray | None, notes: dict[str, Any]
+        self, batch: QueryBatch, proven: Expectation, notes: dict[str, Any]
     ) -> Steps[RoundTable]:
         """`notes` are stored with a new round."""
         history = self._journal.history

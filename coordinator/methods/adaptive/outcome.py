@@ -9,6 +9,7 @@ from coordinator.methods.adaptive.landscape import Landscape
 from coordinator.methods.adaptive.model.rows import WHITE
 from coordinator.methods.adaptive.races.race import Race
 from coordinator.methods.adaptive.search import Search
+from coordinator.methods.adaptive.surrogates import Wrapped
 from coordinator.methods.base import Outcome
 
 MOST_NAMED = 8
@@ -21,7 +22,14 @@ def outcome(search: Search, race: Race) -> Outcome:
     around = search.plan.model, search.known, search.ledger.point, last.x, task.region
     landscape = functools.partial(Landscape, *around, search.goals.units)
     advice = functools.partial(_advice, search, race)
-    return Outcome(last, advice, _findings(search, race), task.variant, landscape, _ceiling(search))
+    return Outcome(
+        last,
+        advice,
+        _findings(search, race),
+        search.variant,
+        lambda: Wrapped(landscape()),
+        _ceiling(search),
+    )
 
 
 def _advice(search: Search, race: Race) -> str | None:

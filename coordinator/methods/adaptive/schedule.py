@@ -1,13 +1,14 @@
 """How the budget is spread over rounds. Without a time limit, the arguments alone decide it."""
 
 import functools
-from collections.abc import Iterator
 
 import numpy as np
 
 from coordinator.methods.adaptive import settings
 from coordinator.methods.adaptive.model.polynomial import blocks_of
-from coordinator.methods.base import LEAST_VALIDATION, Allowance, BudgetTooSmall, Pace, Stage, Task
+from coordinator.methods.allowance import RoundPlan
+from coordinator.methods.base import LEAST_VALIDATION, Allowance, BudgetTooSmall, Pace, Task
+from coordinator.methods.messages import PlanRequest
 from protocol import Floats, ProblemError
 
 
@@ -18,7 +19,7 @@ def least_calls(d: int) -> int:
 
 class Schedule:
     def __init__(self, task: Task, min_batch: int) -> None:
-        self._task, self._min_batch, self._wave = task, min_batch, task.wave or 1
+        self._task, self._min_batch, self._wave = task, min_batch, task.sizing.wave or 1
         d = len(task.region.free)
         blocks, self._searches = len(blocks_of(d)), task.starts * (1 + len(task.variants))
         # The first round probes both ways, tries a second seed and repeats a call.
@@ -45,19 +46,26 @@ class Schedule:
                 settings.USUAL_BUDGET, rounds * max(usual, 2 * self._min_batch, self._wave)
             )
         search = self.first + self.least * (rounds > 2)
-        if budget < (least := search + (task.validation_calls or task.points * LEAST_VALIDATION)):
+        if budget < (
+            least := search
+            + (task.sizing.validation_calls or task.sizing.validated_points * LEAST_VALIDATION)
+        ):
             raise BudgetTooSmall(budget, least, f"for rounds of at least {self.least} calls")
         calls = max(search, (budget - self._validation(budget)) // self._wave * self._wave)
         paid = self.rounds_paid(calls)
-        return Allowance(calls, min(rounds - 1, paid), task.validation_calls or budget - calls)
+        return Allowance(
+            calls, min(rounds - 1, paid), task.sizing.validation_calls or budget - calls
+        )
 
     def _validation(self, budget: int) -> int:
         """Points share their seeds, so each needs fewer calls to be compared than to be known."""
         task, most = self._task, settings.SAFE_VALIDATION_SHARE
-        share = (most if task.safe else settings.VALIDATION_SHARE) * task.points**0.5
-        tails = min(task.points * task.least_validation, int(most * budget))
-        least = max(task.points * LEAST_VALIDATION, self._min_batch, tails)
-        return task.validation_calls or max(least, int(min(share, 2 * most) * budget))
+        share = (
+            most if task.safe else settings.VALIDATION_SHARE
+        ) * task.sizing.validated_points**0.5
+        tails = min(task.sizing.validated_points * task.sizing.tail_calls, int(most * budget))
+        least = max(task.sizing.validated_points * LEAST_VALIDATION, self._min_batch, tails)
+        return task.sizing.validation_calls or max(least, int(min(share, 2 * most) * budget))
 
     def sizes(self, allowance: Allowance) -> list[int]:
         least = np.append(self.first, np.full(allowance.rounds - 1, self.least))
@@ -65,24 +73,17 @@ class Schedule:
         totals = np.rint(spare * np.cumsum(weights) / weights.sum()).astype(int)
         return (least + self._wave * np.diff(totals, prepend=0)).tolist()
 
-    def stages(self, allowance: Allowance) -> Iterator[Stage]:
-        spent = 0
-        for count, size in enumerate(self.sizes(allowance)):
-            fixed = Stage(size, (count + 1) / allowance.rounds, allowance)
-            stage = self._task.pace(fixed, functools.partial(self._timed, allowance, count, spent))
-            if stage is None or (spent := spent + stage.calls) > allowance.calls:
-                return
-            yield stage
-            if stage.progress == 1:
-                return
+    def request(self, allowance: Allowance, count: int, spent: int) -> PlanRequest:
+        fixed = RoundPlan(self.sizes(allowance)[count], (count + 1) / allowance.rounds, allowance)
+        return PlanRequest(fixed, functools.partial(self._timed, allowance, count, spent))
 
-    def _timed(self, allowance: Allowance, count: int, spent: int, pace: Pace) -> Stage | None:
+    def _timed(self, allowance: Allowance, count: int, spent: int, pace: Pace) -> RoundPlan | None:
         """Plan the time that is left as if it were a budget, and take the plan's first round."""
         least, rest = self.least if count else self.first, allowance.calls - spent
         rounds = min(allowance.rounds - count, rest // least)
         if not pace.wave_seconds:  # The first round is what measures it.
             outlook = Allowance(rounds * least, rounds, LEAST_VALIDATION)
-            return Stage(least, 1 / rounds, outlook)
+            return RoundPlan(least, 1 / rounds, outlook)
         within_reach = spent + pace.slots * pace.waves_in(pace.left)
         validation = min(allowance.validation, self._validation(within_reach))
         left, waves = pace.left - pace.waves(validation) * pace.wave_seconds, pace.waves(least)
@@ -94,7 +95,7 @@ class Schedule:
         calls = min(in_time, least + int((rest - rounds * least) * share))
         outlook = Allowance(spent + min(rest, pace.slots * spare), count + rounds, validation)
         calls = max(least, calls // self._wave * self._wave)
-        return Stage(calls, (count + 1) / (count + rounds), outlook)
+        return RoundPlan(calls, (count + 1) / (count + rounds), outlook)
 
 
 def _weights(rounds: int) -> Floats:

@@ -22,6 +22,7 @@ from coordinator.methods.adaptive.settling import exhausted
 from coordinator.methods.adaptive.trust import Trust
 from coordinator.methods.arrays import ratio
 from coordinator.methods.base import LARGEST, Allowance, Iterate, Task, same_sample
+from coordinator.methods.goal_layout import GoalLayout
 from protocol import Floats, Ints, QueryBatch
 
 
@@ -29,6 +30,7 @@ class Search:
     """It has a `plan`, a `ledger` and an `answer` once some call has succeeded."""
 
     plan: Plan | None = None
+    layout: GoalLayout
     ledger: Ledger
     answer: Answer
     surest: Floats
@@ -40,7 +42,8 @@ class Search:
     edge = 0.0
     """The most standard errors by which the chance of failure sloped when it steered a step."""
 
-    def __init__(self, task: Task, wide: float = settings.WIDE_BOX) -> None:
+    def __init__(self, task: Task, wide: float = settings.WIDE_BOX, variant: int = 0) -> None:
+        self.variant = variant
         self.task, self._free, region = task, task.region.free, task.region
         self._proposal = self._admitted(task.start, task.start)
         self.known, self.trust = Knowledge(self._free), Trust(region, self._proposal, wide)
@@ -49,7 +52,7 @@ class Search:
 
     @functools.cached_property
     def goals(self) -> Means:
-        aims = self.task.aims()
+        aims = self.layout
         return (Composites if aims.composites else Means)(aims, self.known)
 
     def draw(self, calls: int) -> QueryBatch:

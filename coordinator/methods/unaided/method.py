@@ -34,6 +34,7 @@ class Unaided(Method):
             needed |= {"multiplier_bound", "constraint_lipschitz"} & {*fields}
         self._ready, self._start = needed <= {*self._given}, task.start
         self._pilot: dict[str, Any] = {}
+        self._repeatable: bool | None = None
         stand_ins = {k: v for k, v in _CHEAPEST.items() if k in fields and not self._ready}
         self._build(stand_ins | self._given)
         self._given = self._options.model_dump(include={*self._given})
@@ -45,12 +46,7 @@ class Unaided(Method):
         if checked.variable_scales or checked.constraint_scales:
             self._scaling = Scaling(task, checked, self._affine)
             task = self._scaling.task
-
-        def publish(iterate: Iterate) -> None:
-            self._witness.hear(iterate)
-            task.publish(iterate)
-
-        self._method = self._kind(replace(task, publish=publish), checked)
+        self._method = self._kind(task, checked)
         return self._method
 
     def allot(self, budget: int | None, rounds: int | None) -> Allowance:
@@ -63,7 +59,9 @@ class Unaided(Method):
         purpose = "for a pilot to estimate the missing options in a tenth of it"
         fewest = min(rounds or budget, self._method.own_rounds() or step)
         rest = sum(itertools.islice(self._method.upcoming_sizes(), fewest))
-        rest = 1 + int((rest + (self._task.validation_calls or 0)) / (1 - 2 * settings.PILOT_SHARE))
+        rest = 1 + int(
+            (rest + (self._task.sizing.validation_calls or 0)) / (1 - 2 * settings.PILOT_SHARE)
+        )
         if rest > least:
             least, purpose = rest, "for a pilot, and the batches, stages or validation_calls given"
         if budget < least:
@@ -100,12 +98,12 @@ class Unaided(Method):
                 if not self.pilot_sizes(allowance, spent):
                     raise
                 prices, self._ready = np.zeros(missing.constraints), False
-            self._task.publish(Iterate(self._start, prices, first[0], first[0], 0))
+            yield Iterate(self._start, prices, first[0], first[0], 0)
         sizes = self.pilot_sizes(allowance, spent)
         survey = yield from relayed(pilot.fly(self._task, sizes), self._check)
         calls, most = allowance.calls - sum(spent + sizes), allowance.rounds - len(spent + sizes)
         constants = Constants(survey, self._task.region, self._given, self._affine)
-        self._start, self.repeatable = survey.point, survey.repeatable
+        self._start, self._repeatable = survey.point, survey.repeatable
         options, rounds = tune(
             constants, self._kind, self._build, calls, most, allowance.open_rounds
         )
@@ -124,9 +122,17 @@ class Unaided(Method):
         return banks
 
     def _published(self, allowance: Allowance) -> Rounds:
-        rounds = relayed(self._method.run(allowance), self._witness.see)
+        rounds = relayed(self._method.run(allowance), self._witness.see, report=self._witness.hear)
         scaling = self._scaling
-        return relayed(rounds, scaling.inward, scaling.outward) if scaling else rounds
+        return (
+            relayed(rounds, scaling.inward, scaling.outward, scaling.unscaled)
+            if scaling
+            else rounds
+        )
+
+    @property
+    def repeatable(self) -> bool | None:
+        return self._repeatable
 
     def options(self) -> Options:
         return self._options.model_dump(exclude_none=True) if self._ready else self._given

@@ -1,25 +1,33 @@
 """Stand between a method and the driver."""
 
 import contextlib
-from collections.abc import Callable, Generator
-from typing import TypeVar
+from collections.abc import Callable
+from dataclasses import replace
 
+from coordinator.methods.messages import Exchange, Iterate, Returned, evaluate
 from protocol import Banks, QueryBatch
-
-End = TypeVar("End")
 
 
 def relayed(
-    rounds: Generator[QueryBatch, Banks, End],
+    rounds: Exchange[Returned],
     inward: Callable[[QueryBatch, Banks], Banks],
     outward: Callable[[QueryBatch], QueryBatch] = lambda batch: batch,
-) -> Generator[QueryBatch, Banks, End]:
+    report: Callable[[Iterate], Iterate] = lambda iterate: iterate,
+) -> Exchange[Returned]:
+    """The same rounds, with each batch, its banks and each iterate passed through a function."""
     with contextlib.closing(rounds):
-        try:
-            batch = next(rounds)
-            while True:
-                banks = inward(batch, (yield outward(batch)))
-                del batch  # Two large rounds are never held at once.
-                batch = rounds.send(banks)
-        except StopIteration as end:
-            return end.value
+        sent = None
+        while True:
+            try:
+                message = rounds.send(sent)
+            except StopIteration as end:
+                return end.value
+            sent = None  # Two large rounds are never held at once.
+            if isinstance(message, QueryBatch):
+                sent = yield from evaluate(outward(message))
+                sent = replace(sent, banks=inward(message, sent.banks))
+            elif isinstance(message, Iterate):
+                yield report(message)
+            else:
+                sent = yield message
+            del message

@@ -31,17 +31,16 @@ class Scaling:
         region = replace(
             region, lower=region.lower / self.x, upper=region.upper / self.x, linear=linear
         )
-        self.task = replace(task, start=task.start / self.x, region=region, publish=self._publish)
+        self.task = replace(task, start=task.start / self.x, region=region)
 
-    def _publish(self, iterate: Iterate) -> None:
+    def unscaled(self, iterate: Iterate) -> Iterate:
         region, rows = self._real.region, iterate.linear_multipliers
-        real = replace(
+        return replace(
             iterate,
             x=np.clip(iterate.x * self.x, region.lower, region.upper),
             multipliers=iterate.multipliers / (self._outputs or 1),
             linear_multipliers=rows / self._rows[: len(rows)],
         )
-        self._real.publish(real)
 
     def outward(self, batch: QueryBatch) -> QueryBatch:
         region, centers, directions = self._real.region, batch.centers, batch.directions

@@ -22,8 +22,9 @@ class Witness:
         """Each round's center, and the Lagrangian's gradient there."""
         self._first = self._steepest = np.zeros(1)
 
-    def hear(self, iterate: Iterate) -> None:
+    def hear(self, iterate: Iterate) -> Iterate:
         self._prices, self._rows = iterate.multipliers, iterate.linear_multipliers
+        return iterate
 
     def see(self, batch: QueryBatch, banks: Banks) -> Banks:
         count, values = batch.pairs, banks.peek()

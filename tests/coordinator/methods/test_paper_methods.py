@@ -7,6 +7,7 @@ from scipy.optimize import LinearConstraint
 from coordinator import Ball, ProblemError, Simplex, minimize, resume
 from coordinator.geometry import Region
 from coordinator.methods.base import Task
+from coordinator.methods.messages import Reply
 from coordinator.methods.seeds import SeedStream
 from coordinator.methods.sliding import Sliding, SlidingOptions
 from protocol import Banks
@@ -55,16 +56,17 @@ def test_without_noise_every_iterate_keeps_the_deterministic_bound(dual_scale):
         return np.stack([gap, (x**2).sum(-1) / 2 - 0.125, x[..., 1] - 0.5], axis=-1)
 
     iterates, edge = [], np.full(3, np.inf)
-    task = Task(start, Region(-edge, edge, Ball(0, 1)), SeedStream(0), Frames(), iterates.append)
+    task = Task(start, Region(-edge, edge, Ball(0, 1)), SeedStream(0), Frames())
     options = SlidingOptions(
         radius=1e-4, multiplier_bound=bound, smoothness=smoothness, constraint_lipschitz=1.001,
         primal_batch=3, dual_batch=3, stabilizer=0, dual_scale=dual_scale,
     )  # fmt: skip
     method = Sliding(task, options)
     rounds = method.run(method.allot(None, 61))
-    batch = next(rounds)
     for _ in range(60):
-        batch = rounds.send(Banks(batch, values(batch.points_of(np.arange(batch.size)))))
+        batch = next(rounds)
+        banks = Banks(batch, values(batch.points_of(np.arange(batch.size))))
+        iterates.append(rounds.send(Reply(banks)))
     size = 1.5 * ((start - solution) ** 2).sum() + bound**2 * np.log(3) / dual_scale**2
     for n, iterate in enumerate(iterates, 1):
         gap, *constraints = values(iterate.x)

@@ -1,5 +1,6 @@
 """Searches from several starts, or with several choices, of which the worse drop out."""
 
+import functools
 import math
 
 import numpy as np
@@ -16,15 +17,18 @@ class Race:
     lost = hasty = False
     """Whether it dropped a search whose calls all failed, or one that might soon have led."""
 
-    def __init__(self, task: Task) -> None:
-        self._starts, self.searches = task.starts, list(map(Search, entrants.by_start(task)))
+    def __init__(self, task: Task, variant: int) -> None:
+        self._new = functools.partial(Search, variant=variant)
+        self._starts, self.searches = task.starts, list(map(self._new, entrants.by_start(task)))
         """The leader comes first."""
         self._beaten: list[Search] = []
 
     def begin(self, sizes: list[int]) -> None:
         if not self.searches[0].known.budget:
             shares, tasks = [n // self._starts for n in sizes], [e.task for e in self.searches]
-            self.searches = [Search(t) for each in tasks for t in entrants.by_choice(each, shares)]
+            self.searches = [
+                self._new(t) for each in tasks for t in entrants.by_choice(each, shares)
+            ]
         self._entered = len(self.searches)
         for search in self.searches:
             search.idle_rounds = 0
