@@ -40,7 +40,8 @@ def _read(path: Path) -> tuple[Problem, Execution]:
         if isinstance(run := data.get("run"), dict) and isinstance(run.get("warm_start"), str):
             run["warm_start"] = path.parent / Path(run["warm_start"]).expanduser()
         tables = ProblemTables.checked(data)
-        changes = tables.run.model_dump(include=set(ExecutionSettings.model_fields))
+        names = set(ExecutionSettings.model_fields)
+        changes = tables.run.model_dump(include=names, exclude_unset=True)
         execution = adjust(Execution(timeout=tables.simulator.timeout), **changes)
         return _problem(tables, path.absolute()), execution
     except OSError as error:

@@ -1,160 +1,238 @@
-"""The settings of a run. Each is declared once, here.
+"""The settings of a run.
 
-The arguments of `minimize`, the keys of a file's [run] table, the flags and the service's fields
-all come from these two tables.
+Those that decide the answer are declared here, in `SearchSettings`. Those that say where the calls
+run are declared in `protocol.Execution`. The keys of a file's [run] table, the flags and the
+service's fields are all derived from the two.
 """
 
 import os
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
-from typing import Annotated, Any, Self
+from dataclasses import asdict, dataclass
+from typing import Annotated, Any, NamedTuple, Self
 
 from pydantic import BeforeValidator, Field, StrictBool, model_validator
 
+from coordinator.number_types import Count, Number, Positive, Whole
+from coordinator.problem.execution_settings import ExecutionSettings, adjust
 from coordinator.problem.times import as_moment, as_seconds
-from coordinator.tables import Count, NonNegative, Number, Positive, Table, Timeout, Whole
-from protocol import Execution, ProblemError
+from coordinator.tables import Table
+from protocol import ProblemError
 from protocol.errors import suggest
 
-MOST_SEARCHES = 64
-"""Starts, or values of a limit. Each costs a fit of its own in every round."""
+__all__ = [
+    "REMOTE",
+    "ExecutionSettings",
+    "Exposure",
+    "SearchSettings",
+    "Settings",
+    "StatedPoint",
+    "adjust",
+    "exposure_of",
+    "split_settings",
+]
 
+MAX_STARTS = 64
+"""The most starts of one run. Each costs a fit of its own in every round."""
 
-def _setting(meaning: str, default: Any = None, remote: bool = False, **flag: str) -> Any:
-    """`remote` lets the service's clients change it.
+MAX_FRONTIER_VALUES = 64
+"""The most values of a limit on one frontier. Each costs a fit of its own in every round."""
 
-    `flag` may give its flag an `alias`, and a `metavar`, with which it is passed on as text.
-    """
-    return Field(default, description=meaning, json_schema_extra={"remote": remote, **flag})
+_ONLY_FOR_A_SEARCH = ("starts", "vary", "warm_start", "time_limit", "until")
+"""The settings that mean nothing when given points are only compared."""
 
-
-def _plain(given: Any) -> Any:
-    """Without NumPy's types, ranges and tuples, as a journal would give it back."""
-    if hasattr(given, "columns"):  # A table of pandas, whose labels must not be lost.
-        given = [row for _, row in given.iterrows()]
-    elif hasattr(given, "to_dict") and all(isinstance(key, str) for key in given.index):
-        given = given.to_dict()
-    if isinstance(given, Mapping):
-        return {key: _plain(each) for key, each in given.items()}
-    given = given.tolist() if hasattr(given, "tolist") else given
-    return list(map(_plain, given)) if isinstance(given, list | tuple | range) else given
-
-
-def _points(given: Any) -> Any:
-    if isinstance(given := _plain(given), list) and all(isinstance(e, int | float) for e in given):
-        raise ValueError("should be a list of points, each a list or a mapping, such as [[1, 2]]")
-    return given
-
-
-def _path(given: Any) -> Any:
-    is_path = isinstance(given, str | os.PathLike)
-    return os.path.abspath(os.path.expanduser(given)) if is_path else given
-
-
-Point = dict[str, Any] | list[Number]
-Values = Annotated[list[Number], Field(min_length=1, max_length=MOST_SEARCHES)]
-
-
-class SearchSettings(Table):
-    """These decide the answer."""
-
-    method: str = _setting("Default: adaptive.", "adaptive", remote=True)
-    options: dict[str, Any] = _setting("The method's own settings.", {})
-    budget: Whole | None = _setting("The most calls, in all.", remote=True)
-    rounds: Count | None = _setting("The most rounds, in all.", remote=True)
-    wave: Count | None = _setting("How many calls can run at once.", remote=True)
-    seed: Whole = _setting("The master seed.", 0, remote=True)
-    safe: bool = _setting("Aim inside the limits.", False, remote=True)
-    validation_calls: Annotated[Count, Field(ge=2)] | None = _setting("The last round's size.")
-    baseline: Annotated[StrictBool | Point, BeforeValidator(_plain)] = _setting(
-        "Compare the answer with the start.", False, remote=True
-    )
-    starts: Annotated[Count, Field(le=MOST_SEARCHES)] = _setting(
-        "Searches to spread over the box.", 1, remote=True
-    )
-    time_limit: Annotated[Positive, BeforeValidator(as_seconds)] | None = _setting(
-        "The running time in all, such as 90m or 8h.", remote=True, metavar="TIME"
-    )
-    until: Annotated[str, BeforeValidator(as_moment)] | None = _setting(
-        "When the answer is due, such as 08:00.", remote=True, metavar="WHEN"
-    )
-    warm_start: Annotated[str, BeforeValidator(_path)] | None = _setting(
-        "Reuse the calls of the run in this folder.", alias="--from", metavar="DIR"
-    )
-    vary: Annotated[dict[str, Values], BeforeValidator(_plain)] | None = _setting(
-        "A limit, and the values of it to solve for.", remote=True
-    )
-    points: Annotated[list[Point], BeforeValidator(_points), Field(min_length=1)] | None = _setting(
-        "Points to compare, with no search."
-    )
-    units: dict[str, str] = _setting("Shown beside the variables and outputs of these names.", {})
-
-    @model_validator(mode="after")
-    def _coherent(self) -> Self:
-        for key in ("starts", "vary", "warm_start", "time_limit", "until") if self.points else ():
-            if getattr(self, key) != type(self).model_fields[key].default:
-                raise ValueError(f"{key} does not go with points, which need no search")
-        return self
-
-
-class ExecutionSettings(Table):
-    """Changes to an `Execution`. None leaves a field as it is."""
-
-    workers: Annotated[Whole | None, BeforeValidator(lambda n: None if n == -1 else n)] = _setting(
-        "Ray actors; 0 runs in-process. Default: one a core."
-    )
-    max_workers: Count | None = _setting("The most actors to ask of a cluster that can grow.")
-    threads: Count | None = _setting("Concurrent calls in each worker.")
-    address: str | None = _setting("Join this Ray cluster.")
-    oracle: str | None = _setting("Send the calls to the HTTP oracle at this URL.")
-    timeout: Timeout = _setting("Seconds for one call.")
-    retries: Whole | None = _setting("Further attempts at a call that raises, hangs or dies.")
-    max_failure_rate: Annotated[NonNegative, Field(lt=1)] | None = _setting(
-        "The share of calls that may fail."
-    )
-    duplicate_stragglers: bool | None = _setting("Let idle slots repeat late calls.")
-    cpus_per_worker: NonNegative | None = _setting("Reserved for each actor.")
-    gpus_per_worker: NonNegative | None = _setting("Reserved for each actor.")
-    resources: dict[str, Positive] | None = _setting("Ray resources that each actor claims.")
-    patience: Positive | None = _setting("Seconds to wait for a worker or an oracle.")
-
-
-class Settings(SearchSettings, ExecutionSettings):
-    pass
-
-
-def extras(field: Any) -> dict[str, Any]:
-    return field.json_schema_extra
-
-
-SCIPYS = {
-    **dict.fromkeys(("jac", "hess", "hessp"), "no derivatives are used, so leave it out"),
-    **dict.fromkeys(("tol", "maxfev", "maxfun"), "a run ends with its budget, so give budget"),
+_NO_DERIVATIVES = "no derivatives are used, so leave it out"
+_ENDS_WITH_BUDGET = "a run ends with its budget, so give budget"
+_ADVICE_ON_SCIPY_KEYWORDS = {
+    "jac": _NO_DERIVATIVES,
+    "hess": _NO_DERIVATIVES,
+    "hessp": _NO_DERIVATIVES,
+    "tol": _ENDS_WITH_BUDGET,
+    "maxfev": _ENDS_WITH_BUDGET,
+    "maxfun": _ENDS_WITH_BUDGET,
     "maxiter": "did you mean 'rounds'?",
     "rng": "did you mean 'seed'?",
 }
-REMOTE = {name: field for name, field in Settings.model_fields.items() if extras(field)["remote"]}
 
 
-def split(
-    settings: Mapping[str, Any], others: Iterable[str] = ()
-) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Those that are given, checked: the search's, and the execution's.
+@dataclass(frozen=True)
+class Exposure:
+    """How the service and the command line offer a setting.
 
-    `others` are the names that a misspelt one may also have been meant as.
+    Attributes:
+        remote: Whether the service's clients may change it.
+        alias: Another name for its flag, such as "--from".
+        metavar: What the flag's help calls its value. A flag that has one passes its value on as
+            text, for the setting to parse.
     """
-    for key in settings.keys() - Settings.model_fields:
-        hint = SCIPYS.get(key) or suggest(key, [*Settings.model_fields, *others])
-        raise ProblemError(f"unknown key {key!r}; {hint}")
-    given = {key: value for key, value in settings.items() if value is not None}
+
+    remote: bool = False
+    alias: str | None = None
+    metavar: str | None = None
+
+
+def _setting(default: Any, meaning: str, **exposure: Any) -> Any:
+    """Declare a search setting. `meaning` is its flag's help; `exposure` makes an `Exposure`."""
+    return Field(default, description=meaning, json_schema_extra=asdict(Exposure(**exposure)))
+
+
+def _as_plain_data(given: Any) -> Any:
+    """Turn pandas and NumPy objects, ranges and tuples into the dicts and lists of a journal."""
+    # Labels of pandas name the variables, so they must not be lost.
+    is_data_frame = hasattr(given, "columns")
+    if is_data_frame:
+        given = [row for _, row in given.iterrows()]
+    elif hasattr(given, "to_dict") and all(isinstance(label, str) for label in given.index):
+        given = given.to_dict()
+
+    if isinstance(given, Mapping):
+        return {key: _as_plain_data(value) for key, value in given.items()}
+    if hasattr(given, "tolist"):
+        given = given.tolist()
+    if isinstance(given, list | tuple | range):
+        return [_as_plain_data(item) for item in given]
+    return given
+
+
+def _as_point_list(given: Any) -> Any:
+    """Refuse a flat list of numbers, which could be one point or several of one variable."""
+    points = _as_plain_data(given)
+    if isinstance(points, list) and all(isinstance(item, int | float) for item in points):
+        raise ValueError("should be a list of points, each a list or a mapping, such as [[1, 2]]")
+    return points
+
+
+def _as_absolute_path(given: Any) -> Any:
+    if isinstance(given, str | os.PathLike):
+        return os.path.abspath(os.path.expanduser(given))
+    return given
+
+
+StatedPoint = dict[str, Any] | list[Number]
+"""A point as the user writes it: values by variable name, or numbers in the variables' order."""
+
+_FrontierValues = Annotated[list[Number], Field(min_length=1, max_length=MAX_FRONTIER_VALUES)]
+_Frontier = Annotated[dict[str, _FrontierValues], BeforeValidator(_as_plain_data)]
+_PointList = Annotated[list[StatedPoint], BeforeValidator(_as_point_list), Field(min_length=1)]
+
+
+class SearchSettings(Table):
+    """The settings that decide a run's answer. Journals store them in the order of the fields."""
+
+    method: str = _setting("adaptive", "Default: adaptive.", remote=True)
+
+    options: dict[str, Any] = _setting({}, "The method's own settings.")
+
+    budget: Whole | None = _setting(None, "The most calls, in all.", remote=True)
+
+    rounds: Count | None = _setting(None, "The most rounds, in all.", remote=True)
+
+    wave: Count | None = _setting(None, "How many calls can run at once.", remote=True)
+
+    seed: Whole = _setting(0, "The master seed.", remote=True)
+
+    safe: bool = _setting(False, "Aim inside the limits.", remote=True)
+
+    validation_calls: Annotated[Count, Field(ge=2)] | None = _setting(
+        None, "The last round's size."
+    )
+    """A standard error takes at least two calls."""
+
+    baseline: Annotated[StrictBool | StatedPoint, BeforeValidator(_as_plain_data)] = _setting(
+        False, "Compare the answer with the start.", remote=True
+    )
+    """A point is compared with in place of the start."""
+
+    starts: Annotated[Count, Field(le=MAX_STARTS)] = _setting(
+        1, "Searches to spread over the box.", remote=True
+    )
+
+    time_limit: Annotated[Positive, BeforeValidator(as_seconds)] | None = _setting(
+        None, "The running time in all, such as 90m or 8h.", remote=True, metavar="TIME"
+    )
+    """It is held in seconds."""
+
+    until: Annotated[str, BeforeValidator(as_moment)] | None = _setting(
+        None, "When the answer is due, such as 08:00.", remote=True, metavar="WHEN"
+    )
+
+    warm_start: Annotated[str, BeforeValidator(_as_absolute_path)] | None = _setting(
+        None, "Reuse the calls of the run in this folder.", alias="--from", metavar="DIR"
+    )
+
+    vary: _Frontier | None = _setting(
+        None, "A limit, and the values of it to solve for.", remote=True
+    )
+
+    points: _PointList | None = _setting(None, "Points to compare, with no search.")
+
+    units: dict[str, str] = _setting({}, "Shown beside the variables and outputs of these names.")
+
+    @model_validator(mode="after")
+    def _refuse_search_settings_with_points(self) -> Self:
+        if not self.points:
+            return self
+        for name in _ONLY_FOR_A_SEARCH:
+            if getattr(self, name) != type(self).model_fields[name].default:
+                raise ValueError(f"{name} does not go with points, which need no search")
+        return self
+
+
+class Settings(SearchSettings, ExecutionSettings):
+    """Every setting of a run."""
+
+
+def exposure_of(name: str) -> Exposure:
+    """Return how the service and the command line offer the setting of this name."""
+    declared: Any = Settings.model_fields[name].json_schema_extra
+    if declared is None:
+        return Exposure()
+    return Exposure(**declared)
+
+
+REMOTE = {name: field for name, field in Settings.model_fields.items() if exposure_of(name).remote}
+"""The settings that the service's clients may change, by name."""
+
+
+class GivenSettings(NamedTuple):
+    """The settings that a user gave, as they were given, by name.
+
+    Attributes:
+        search: Those that belong to `SearchSettings`.
+        execution: Those that belong to `Execution`.
+    """
+
+    search: dict[str, Any]
+    execution: dict[str, Any]
+
+
+def split_settings(
+    settings: Mapping[str, Any], other_keywords: Iterable[str] = ()
+) -> GivenSettings:
+    """Check the settings that are not None, and part the search's from the execution's.
+
+    Args:
+        settings: Values by name, such as the keyword arguments of `minimize`.
+        other_keywords: The caller's own keywords, which a misspelt name may also have meant.
+
+    Raises:
+        ProblemError: If a name is unknown, or a value is not allowed.
+    """
+    for name in settings.keys() - Settings.model_fields:
+        if name in _ADVICE_ON_SCIPY_KEYWORDS:
+            advice = _ADVICE_ON_SCIPY_KEYWORDS[name]
+        else:
+            advice = suggest(name, [*Settings.model_fields, *other_keywords])
+        raise ProblemError(f"unknown key {name!r}; {advice}")
+
+    given = {name: value for name, value in settings.items() if value is not None}
     Settings.checked(given)
-    search = {key: given.pop(key) for key in SearchSettings.model_fields if key in given}
-    return search, given
+    search = {name: given[name] for name in SearchSettings.model_fields if name in given}
+    execution = {name: value for name, value in given.items() if name not in search}
+    return GivenSettings(search, execution)
 
 
-def adjust(execution: Execution, **changes: Any) -> Execution:
-    """Apply checked changes. Naming a backend sets aside the one named before."""
-    given = ExecutionSettings.checked(changes).model_dump(exclude_none=True)
-    if "workers" in given or "address" in given:
-        given.setdefault("oracle", None)
-    return replace(execution, **given)
+split = split_settings  # BRIDGE
+
+
+def extras(field: Any) -> dict[str, Any]:  # BRIDGE
+    return {"remote": False} | {k: v for k, v in (field.json_schema_extra or {}).items() if v}
