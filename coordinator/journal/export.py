@@ -1,97 +1,71 @@
-"""Every call of a run as arrays, or as a CSV file."""
+"""Every finished call of a run: as arrays, as a data frame or as a file."""
 
 import csv
-from collections.abc import Iterable, Iterator
+import math
+from collections.abc import Iterator
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from coordinator.journal.calls import finished_calls, output_names
 from coordinator.journal.history import History
 from protocol import ProblemError, SimulatorSpec
-from protocol.kinds import typed
+from protocol.kinds import Value, typed
 
-Columns = dict[str, np.ndarray]
-FIXED = "round", "call", "validation", "seed", "seconds"
+if TYPE_CHECKING:
+    import pandas
 
+LEADING_COLUMNS = ("round", "call", "validation", "seed", "seconds")
+"""The columns of a table of calls that come before the variables and the outputs."""
 
-def rounds_of(
-    history: History, outputs: list[str], indices: Iterable[int] | None = None
-) -> Iterator[tuple[Columns, list[str]]]:
-    """Each round's finished calls, with why each failed."""
-    for index in range(len(history.rounds)) if indices is None else indices:
-        stored, (batch, answers) = history.rounds[index], history.load(index)
-        values, seconds = np.full((batch.size, len(outputs)), np.nan), np.full(batch.size, np.nan)
-        errors: dict[int, str] = {}
-        settled = np.zeros(batch.size, bool)
-        for each in answers:
-            if len(each.calls):
-                values[each.calls, : each.values.shape[1]] = each.values
-                seconds[each.calls] = each.seconds
-            for name, column in each.extras.items():
-                values[each.calls, outputs.index(name)] = column
-            errors |= {failure.call: failure.message for failure in each.failures}
-            settled[each.settled] = True
-        calls = np.flatnonzero(settled)
-        columns = {
-            "round": np.full(len(calls), index + 1),
-            "call": calls,
-            "validation": np.full(len(calls), stored.validation),
-            "seed": batch.seeds_of(calls),
-            "seconds": seconds[calls],
-            "x": batch.points_of(calls),
-            "values": values[calls],
-        }
-        yield columns, [errors.get(call, "") for call in calls.tolist()]
+FORMULA_PREFIXES = ("=", "+", "-", "@", "\t", "\r", "\n")
+"""A spreadsheet may run a cell that starts with one of these as a formula."""
 
 
-def names_of(history: History) -> tuple[list[str], list[str]]:
-    simulator = history.header["problem"]["simulator"]
-    answered = next((i for i, each in enumerate(history.rounds) if each.answered), None)
-    width = 0 if answered is None else max(a.values.shape[1] for a in history.load(answered)[1])
-    outputs = history.outputs or [f"g{i}" if i else "objective" for i in range(width)]
-    return simulator["variables"], [*outputs, *sorted(history.extras - {*outputs})]
+def load_calls(run_dir: str | PathLike[str]) -> dict[str, np.ndarray]:
+    """Read every finished call of a stored run.
 
+    Args:
+        run_dir: The run's directory.
 
-def load_calls(run_dir: str | PathLike[str]) -> Columns:
-    """Every finished call of a run, with a row for each in every array.
+    Returns:
+        Arrays with a row for each call: its `round` (from 1), its number in that round as `call`,
+        whether it was for `validation`, its `seed`, its time in `seconds`, its point `x` and its
+        `values`, which are NaN if it failed. `variables` names the columns of `x`, and `outputs`
+        those of `values`.
 
-    The arrays are `round`, `call`, `validation`, `seed`, `seconds`, `x` and `values`, beside
-    the names in `variables` and `outputs`. A failed call's values are NaN.
+    Raises:
+        JournalError: If the folder holds no run.
+        ProblemError: If the run has not begun a round yet.
     """
     history = History.read(Path(run_dir))
-    variables, outputs = names_of(history)
-    rounds = [columns for columns, _ in rounds_of(history, outputs)]
-    if not rounds:
+    if not history.rounds:
         raise ProblemError(f"{run_dir} holds no calls yet")
-    arrays = {key: np.concatenate([each[key] for each in rounds]) for key in rounds[0]}
-    return {**arrays, "variables": np.array(variables), "outputs": np.array(outputs, str)}
+    outputs = output_names(history)
+    rounds = [_round_arrays(history, index, outputs) for index in range(len(history.rounds))]
 
-
-def calls_frame(history: History) -> Any:
-    """The columns of the CSV file, with whole numbers and choices as themselves."""
-    try:
-        import pandas
-    except ImportError:
-        raise ImportError("to_dataframe needs pandas; load_calls gives plain arrays") from None
-    header, *rows = _table(history)
-    return pandas.DataFrame(rows, columns=header)
-
-
-def _table(history: History) -> Iterator[list[Any]]:
-    """The header, then a row for each call."""
-    variables, outputs = names_of(history)
-    kinds = SimulatorSpec.from_record(history.header["problem"]["simulator"]).kinds
-    yield [*FIXED, *variables, *outputs, "error"]
-    for columns, errors in rounds_of(history, outputs):
-        lists = (column.tolist() for column in columns.values())
-        for *head, x, values, error in zip(*lists, errors, strict=True):
-            yield [*head, *typed(kinds, x), *values, error]
+    arrays = {}
+    for name in rounds[0]:
+        arrays[name] = np.concatenate([round_arrays[name] for round_arrays in rounds])
+    arrays["variables"] = np.array(_variable_names(history))
+    arrays["outputs"] = np.array(outputs, str)
+    return arrays
 
 
 def export_calls(run_dir: str | PathLike[str], path: str | PathLike[str]) -> None:
-    """Write every finished call to a `.csv` or `.npz` file."""
+    """Write every finished call of a stored run to a file.
+
+    Args:
+        run_dir: The run's directory.
+        path: A `.csv` file, which gets a row for each call, or an `.npz` file, which gets the
+            arrays of `load_calls`.
+
+    Raises:
+        JournalError: If the folder holds no run.
+        ProblemError: If the path has another suffix.
+    """
     suffix = Path(path).suffix.lower()
     if suffix == ".npz":
         np.savez_compressed(path, allow_pickle=False, **load_calls(run_dir))
@@ -101,17 +75,82 @@ def export_calls(run_dir: str | PathLike[str], path: str | PathLike[str]) -> Non
         raise ProblemError(f"{path} must end in .csv or .npz")
 
 
+def calls_frame(history: History) -> "pandas.DataFrame":
+    """A data frame with the columns of the CSV file."""
+    try:
+        import pandas
+    except ImportError:
+        raise ImportError("to_dataframe needs pandas; load_calls gives plain arrays") from None
+    column_names, *rows = _table(history)
+    return pandas.DataFrame(rows, columns=column_names)
+
+
+def _variable_names(history: History) -> list[str]:
+    return history.header.problem["simulator"]["variables"]
+
+
+def _round_arrays(history: History, index: int, outputs: list[str]) -> dict[str, np.ndarray]:
+    """One round's part of each array of `load_calls`."""
+    finished = finished_calls(history, index, outputs)
+    count = len(finished.calls)
+    return {
+        "round": np.full(count, index + 1),
+        "call": finished.calls,
+        "validation": np.full(count, history.rounds[index].validation),
+        "seed": finished.seeds,
+        "seconds": finished.seconds,
+        "x": finished.points,
+        "values": finished.values,
+    }
+
+
+def _table(history: History) -> Iterator[list[Value]]:
+    """The names of the columns, and then a row for each call. One round is loaded at a time.
+
+    A whole number is given as an `int`, and a choice as the value that was chosen.
+    """
+    outputs = output_names(history)
+    kinds = SimulatorSpec.from_record(history.header.problem["simulator"]).kinds
+    yield [*LEADING_COLUMNS, *_variable_names(history), *outputs, "error"]
+
+    for index, stored in enumerate(history.rounds):
+        finished = finished_calls(history, index, outputs)
+        rows = zip(
+            finished.calls.tolist(),
+            finished.seeds.tolist(),
+            finished.seconds.tolist(),
+            finished.points.tolist(),
+            finished.values.tolist(),
+            finished.errors,
+            strict=True,
+        )
+        for call, seed, seconds, point, values, error in rows:
+            leading = [index + 1, call, stored.validation, seed, seconds]
+            yield [*leading, *typed(kinds, point), *values, error]
+
+
 def _write_csv(history: History, path: Path) -> None:
     with open(path, "w", newline="", encoding="utf-8") as file:
-        csv.writer(file).writerows(map(_cell, row) for row in _table(history))
+        writer = csv.writer(file)
+        for row in _table(history):
+            writer.writerow(map(_csv_cell, row))
 
 
-def _cell(value: Any) -> Any:
-    return _as_text(value) if isinstance(value, str) else "" if value != value else value
+def _csv_cell(value: Value) -> Value:
+    """Leave NaN empty, and mark as text what a spreadsheet would run as a formula."""
+    if isinstance(value, float) and math.isnan(value):
+        return ""
+    if isinstance(value, str) and value.lstrip(" ").startswith(FORMULA_PREFIXES):
+        return f"'{value}"
+    return value
 
 
-def _as_text(text: str) -> str:
-    """Keep a spreadsheet from running it as a formula."""
-    return (
-        f"'{text}" if text.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r", "\n")) else text
-    )
+Columns = dict[str, np.ndarray]  # BRIDGE
+
+
+def names_of(history: History) -> Any:  # BRIDGE
+    return _variable_names(history), output_names(history)
+
+
+def rounds_of(history: History, outputs: list[str], indices: Any) -> Any:  # BRIDGE
+    return ((_round_arrays(history, index, outputs), []) for index in indices)

@@ -1,220 +1,338 @@
-"""What a journal says, without its bulk. docs/runs.md describes the records."""
+"""A summary of a run's records: all that they say, but for the points and values of the calls.
 
-import itertools
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+The summary stays small however large the rounds are. `calls` loads the arrays when they are needed.
+"""
+
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import Any
+from types import SimpleNamespace
+from typing import Any, Self, TypedDict, cast
 
-from coordinator.journal.file import FILE_NAME, read_records
-from protocol import Answers, Floats, JournalError, QueryBatch, codec
-from protocol.codec import FLOAT, INT, Message, read_array
-from protocol.messages import decode_answers, decode_batch
+from coordinator.journal.file import FILE_NAME, Extent
+from coordinator.journal.records import (
+    AnswersRecord,
+    ErrorRecord,
+    GrantRecord,
+    HaltRecord,
+    HandedOutRecord,
+    HeaderRecord,
+    OutputsRecord,
+    Record,
+    ResultRecord,
+    RetryRecord,
+    RoundRecord,
+    SimulatorChangedRecord,
+    StepRecord,
+    StoredResult,
+    ValidationStepRecord,
+    WarmStartRecord,
+)
+from coordinator.journal.store import MEMORY_ROOM, FileStore, MemoryStore
+from coordinator.journal.timing import RoundTiming
+from coordinator.methods.allowance import RoundPlan
+from protocol import Answers, JournalError
 
 KEPT_FAILURES = 20
-
-
-@dataclass
-class Leg:
-    """A grant of budget. Most runs have one."""
-
-    first_round: int
-    budget: int
-    rounds: int
-    """With `budget`, the totals that the run may reach in this leg."""
-    allowance: dict[str, Any]
-    start: list[float] | None
-    """Where a new method begins, or None if the last leg's goes on."""
-    seconds: float | None = None
-    """The time limit, which is a total too."""
+"""How many failed calls the summary keeps as examples. The rest are only counted."""
 
 
 @dataclass(frozen=True)
-class Loan:
-    """What a warm start took from another run."""
+class Grant(GrantRecord):
+    """A grant of budget, with the index of the `first_round` that it pays for."""
+
+    first_round: int
+
+
+@dataclass(frozen=True)
+class WarmStart:
+    """A `WarmStartRecord` without its arrays. The defaults describe a run that had no warm start.
+
+    Attributes:
+        offset: Where the record lies in the store.
+        calls: How many calls were copied from the other run.
+        checks: How many calls were repeated to check the simulator, and so paid for.
+        seeds_used: How many seeds the other run had drawn.
+        start: Where the search begins.
+    """
 
     offset: int | None = None
     calls: int = 0
     checks: int = 0
-    """The calls that were repeated, and so paid for."""
     seeds_used: int = 0
     start: list[float] | None = None
 
 
 @dataclass
 class StoredRound:
+    """What the journal holds of one round so far.
+
+    Attributes:
+        offset: Where its `RoundRecord` lies in the store.
+        size: How many calls it asks for.
+        validation: Whether it is a validation round.
+        seeds_used: How many seeds the run had drawn, those of this round included.
+        plan: The size that a time limit chose for it, or None if the clock had no say.
+        answered: How many of its calls have succeeded.
+        failed: How many have failed for good.
+        retries: How many were sent again after a fault.
+        duplicates: How many were sent again to overtake a straggler.
+        timing: Where its time went. None until it is finished.
+        halted: Whether the user's callback ended the search after it.
+    """
+
     offset: int
     size: int
     validation: bool
     seeds_used: int
-    stage: dict[str, Any] | None = None
-    """What a time limit chose for it."""
+    plan: RoundPlan | None = None
     answered: int = 0
     failed: int = 0
     retries: int = 0
     duplicates: int = 0
-    step: dict[str, Any] | None = None
-    """Set once the round is finished."""
+    timing: RoundTiming | None = None
     halted: bool = False
-    """Whether a callback stopped the run after it."""
+
+    @property
+    def finished(self) -> bool:
+        """Whether its step is stored. Only a run's latest round can still be awaiting calls."""
+        return self.timing is not None
+
+    @property
+    def step(self) -> Any:  # BRIDGE
+        return self.timing and {"timing": self.timing.as_dict()}
+
+    @property
+    def stage(self) -> Any:  # BRIDGE
+        return self.plan and asdict(self.plan)
 
 
-@dataclass
+class FailedCall(TypedDict):
+    """An example of a failure, ready for JSON: a `protocol.Failure`, and its round from 1."""
+
+    call: int
+    message: str
+    final: bool
+    round: int
+
+
 class History:
-    folder: Path | None = None
-    header: dict[str, Any] = field(default_factory=dict)
-    outputs: tuple[str, ...] = ()
-    """The names of the stored values' columns, if they have any."""
-    extras: set[str] = field(default_factory=set)
-    """The names of the other outputs that any call gave."""
-    notes: set[str] = field(default_factory=set)
-    legs: list[Leg] = field(default_factory=list)
-    rounds: list[StoredRound] = field(default_factory=list)
-    steps: list[dict[str, Any]] = field(default_factory=list)
-    """The finished rounds of the search."""
-    n_orc: int = 0
-    calls_used: int = 0
-    failures: list[dict[str, Any]] = field(default_factory=list)
-    """The first few, with their round and call."""
-    result: dict[str, Any] | None = None
-    error: str | None = None
-    """Why the run stopped, if that is the last that happened."""
-    loan: Loan = field(default_factory=Loan)
-    handed_out: float | None = None
-    """When the calls that are awaited were given to a user to run."""
-    seconds: float = 0.0
-    """The wall-clock time of the finished rounds."""
-    end: int = 0
-    kept: list[Message] | None = field(default_factory=list, repr=False)
-    """The records of a run that has no folder, unless they grew too large."""
+    """The state of a run, found by applying its records one after another.
+
+    A new history is empty. `History.read` gives that of a stored run, `refresh` follows a run that
+    another process is writing, and a `Journal` applies each record as it appends it.
+
+    Args:
+        folder: The run directory, or None for a run whose records are kept in memory.
+        room: How many bytes those records may take.
+    """
+
+    def __init__(self, folder: Path | None = None, room: float = MEMORY_ROOM) -> None:
+        # Where the records are.
+        self.folder = folder
+        self.store = FileStore(folder) if folder else MemoryStore(room)
+        self.end_offset = 0
+        """Where the last record that was applied ends."""
+
+        # What the run was given.
+        self._header: HeaderRecord | None = None
+        self.warm_start = WarmStart()
+        self.grants: list[Grant] = []
+
+        # What it has done.
+        self.rounds: list[StoredRound] = []
+        """Every round that has begun, validation rounds included."""
+        self.steps: list[StepRecord] = []
+        """The outcome of each finished round of the search."""
+        self.calls_used = 0
+        """The calls that count in the budget: all that succeeded, or failed for good."""
+        self.search_calls = 0
+        """The calls of the rounds in `steps`."""
+        self.seconds = 0.0
+        """The wall-clock time of the finished rounds."""
+
+        # What the simulator has said.
+        self.outputs: tuple[str, ...] = ()
+        """The names of the columns of the stored values. Empty if they have none."""
+        self.extra_outputs: set[str] = set()
+        """The names of the other outputs that any call gave."""
+        self.notes: set[str] = set()
+        """Warnings about how the simulator was called or read."""
+        self.failures: list[FailedCall] = []
+        """The first few calls that failed."""
+
+        # Where it stands now.
+        self.handed_out_at: float | None = None
+        """The moment at which `Optimizer.ask` gave out the awaited calls, if it has."""
+        self.error: str | None = None
+        """The message of the error that stopped the run, unless it has gone on since."""
+        self.result: StoredResult | None = None
+        """The result, unless the run has been granted more budget since."""
 
     @classmethod
-    def read(cls, folder: Path) -> "History":
+    def read(cls, folder: Path) -> Self:
+        """The history of the run that is stored in a folder.
+
+        Raises:
+            JournalError: If the folder holds no run.
+        """
         history = cls(folder)
         history.refresh()
-        if not history.header:
+        if not history.has_header:
             raise JournalError(f"{folder} holds no run: it has no {FILE_NAME}, or an empty one")
         return history
 
     def refresh(self) -> None:
-        """Take in what was appended since the last look."""
-        if self.folder and (self.folder / FILE_NAME).is_file():
-            for record, start, end in read_records(self.folder / FILE_NAME, self.end):
-                self.apply(record, start, end)
+        """Apply the records that have been appended to the folder's journal since the last look."""
+        if isinstance(self.store, FileStore) and self.store.exists():
+            for record, extent in self.store.read(self.end_offset):
+                self.apply(record, extent)
 
-    def apply(self, record: Message, start: int, end: int) -> None:
-        self.end, self.error = end, None
-        match record["kind"]:
-            case "problem":
-                self.header, self.legs, self.loan, self.calls_used = record, [], Loan(), 0
-                self.handed_out = None
-                self.outputs = tuple(record["problem"]["simulator"]["outputs"] or ())
-            case "outputs":
-                self.outputs = tuple(record["outputs"])
-            case "simulator":
-                self.header |= {key: record.get(key) for key in ("fingerprint", "sources")}
-                self.handed_out = None
-            case "loan":
-                terms = (record[key] for key in ("calls", "checks", "seeds_used", "start"))
-                self.loan, self.calls_used = Loan(start, *terms), record["checks"]
-                self.notes.update(record["notes"])
-            case "leg":
-                terms = (record[key] for key in ("budget", "rounds", "allowance", "start"))
-                leg = Leg(len(self.rounds), *terms)
-                leg.seconds, self.result, self.handed_out = record.get("seconds"), None, None
-                self.legs.append(leg)
-            case "asked":
-                self.handed_out = record["at"]
-            case "round":
-                terms = (record[key] for key in ("size", "validation", "seeds_used"))
-                self.rounds.append(StoredRound(start, *terms))
-                self.rounds[-1].stage = record.get("stage")
-            case "answers":
-                self._count(record)
-            case "step":
-                self.rounds[-1].step = record
-                self.seconds += record["timing"]["wall"]
-                if not self.rounds[-1].validation:
-                    self.steps.append(record)
-                    self.n_orc += record["n_orc"]
-            case "halt":
-                self.rounds[-1].halted = True
-            case "stopped":
-                self.error = record["message"]
-            case "retry":
-                self.calls_used -= self.rounds[-1].failed
-                self.rounds[-1].failed = 0
-            case "result":
-                self.result = record["result"]
+    @property
+    def has_header(self) -> bool:
+        """Whether a run has been begun. If not, the history is empty."""
+        return self._header is not None
 
-    def _count(self, record: Message) -> None:
-        latest, self.handed_out = self.rounds[-1], None
-        self.calls_used += record["count"] + len(record["failures"])
-        self.extras.update(record.get("extras", ()))
-        self.notes.update(record.get("notes", ()))
-        latest.answered += record["count"]
-        latest.failed += len(record["failures"])
-        latest.retries += record["retries"]
-        latest.duplicates += record["duplicates"]
-        for failure in record["failures"][: KEPT_FAILURES - len(self.failures)]:
-            self.failures.append({**failure, "round": len(self.rounds)})
-
-    def load(self, index: int) -> tuple[QueryBatch, list[Answers]]:
-        """A stored round in full."""
-        records = self.records(self.rounds[index].offset)
-        return decode_batch(next(records)), [each for _, each in _answers(records)]
-
-    def answers_of(self, index: int) -> list[tuple[Message, Answers]]:
-        """A round's answers, each with its record."""
-        return _answers(itertools.islice(self.records(self.rounds[index].offset), 1, None))
-
-    def records(self, offset: int) -> Iterator[Message]:
-        if self.folder:
-            return (record for record, _, _ in read_records(self.folder / FILE_NAME, offset))
-        if self.kept is None:
-            raise JournalError(
-                "this run's calls were too many to keep in memory; give it a run_dir"
-            )
-        return (
-            codec.unpack(codec.pack(each)) for each in itertools.islice(self.kept, offset, None)
-        )
-
-    def borrowed(self) -> list[tuple[QueryBatch, Floats]]:
-        """The rounds that a warm start took, each with its values."""
-        if self.loan.offset is None:
-            return []
-        record, found = next(self.records(self.loan.offset)), []
-        for each in record["rounds"]:
-            points, values = (read_array(each, key, FLOAT, 2) for key in ("points", "values"))
-            seeds = read_array(each, "seeds", INT, 1)
-            found.append((QueryBatch.at(points, seeds, record["repeatable"]), values))
-        return found
+    @property
+    def header(self) -> HeaderRecord:
+        """What is being solved. Ask `has_header` first if the history may be empty."""
+        if self._header is None:
+            return cast(HeaderRecord, {})  # BRIDGE: for `if history.header`. It is to assert.
+        return self._header
 
     @property
     def halted(self) -> bool:
-        """Whether a callback cut the last leg short."""
-        first = self.legs[-1].first_round if self.legs else 0
-        return any(each.halted for each in self.rounds[first:][-2:])
+        """Whether the user's callback ended the search of the latest grant."""
+        if not self.grants:
+            return False
+        rounds = self.rounds[self.grants[-1].first_round :]
+        # After the round that was halted comes at most the validation round.
+        return any(stored.halted for stored in rounds[-2:])
 
     @property
     def planned_calls(self) -> int:
-        """The calls that the run will have made when its last leg ends."""
-        if self.result or not self.legs:
+        """The calls that the run is expected to have made by the end of its latest grant."""
+        if self.result or not self.grants:
             return self.calls_used
-        leg = self.legs[-1]
-        before = sum(each.answered + each.failed for each in self.rounds[: leg.first_round])
-        own = self.rounds[leg.first_round :]
-        if own and own[-1].validation:
-            return self.loan.checks + before + sum(each.size for each in own)
-        plan = own[-1].stage["outlook"] if own and own[-1].stage else leg.allowance
-        return self.loan.checks + before + plan["calls"] + plan["validation"]
+        grant = self.grants[-1]
+        earlier_rounds = self.rounds[: grant.first_round]
+        earlier_calls = sum(stored.answered + stored.failed for stored in earlier_rounds)
+        return self.warm_start.checks + earlier_calls + self._calls_planned_in(grant)
 
+    def _calls_planned_in(self, latest_grant: Grant) -> int:
+        rounds = self.rounds[latest_grant.first_round :]
+        if rounds and rounds[-1].validation:
+            return sum(stored.size for stored in rounds)
+        allowance = latest_grant.allowance
+        if rounds and rounds[-1].plan is not None:
+            allowance = rounds[-1].plan.outlook  # A time limit may leave room for fewer.
+        return allowance.calls + allowance.validation
 
-def _answers(records: Iterator[Message]) -> list[tuple[Message, Answers]]:
-    found: list[tuple[Message, Answers]] = []
-    for record in itertools.takewhile(lambda each: each["kind"] not in ("round", "step"), records):
-        if record["kind"] == "answers":
-            found.append((record, decode_answers(record)))
-        elif record["kind"] == "retry":
-            found = [(earlier, each.only(slice(None), ())) for earlier, each in found]
-    return found
+    def apply(self, record: Record, extent: Extent) -> None:
+        """Bring the summary up to date with the next record, which lies at `extent`."""
+        self.end_offset = extent.end
+        self.error = None
+        match record:
+            case HeaderRecord():
+                self._begin_run(record)
+            case SimulatorChangedRecord(fingerprint, sources):
+                self._header = replace(self.header, fingerprint=fingerprint, sources=sources)
+                self.handed_out_at = None
+            case OutputsRecord(outputs):
+                self.outputs = outputs
+            case WarmStartRecord():
+                self._add_warm_start(record, extent.start)
+            case GrantRecord():
+                self.grants.append(Grant(**vars(record), first_round=len(self.rounds)))
+                self.result = None
+                self.handed_out_at = None
+            case RoundRecord(batch, validation, seeds_used, plan):
+                stored = StoredRound(extent.start, batch.size, validation, seeds_used, plan)
+                self.rounds.append(stored)
+            case HandedOutRecord(at):
+                self.handed_out_at = at
+            case AnswersRecord(answers):
+                self._count_answers(answers)
+                self.handed_out_at = None
+            case RetryRecord():
+                self.calls_used -= self.rounds[-1].failed
+                self.rounds[-1].failed = 0
+            case StepRecord():
+                self._finish_round(record.timing)
+                self.steps.append(record)
+                self.search_calls += record.n_orc
+            case ValidationStepRecord(timing):
+                self._finish_round(timing)
+            case HaltRecord():
+                self.rounds[-1].halted = True
+            case ErrorRecord(message):
+                self.error = message
+            case ResultRecord(result):
+                self.result = result
+
+    def _begin_run(self, header: HeaderRecord) -> None:
+        """Take a header, and forget what was stored under an earlier one, which had no rounds."""
+        self._header = header
+        self.outputs = tuple(header.problem["simulator"]["outputs"] or ())
+        self.warm_start = WarmStart()
+        self.grants = []
+        self.calls_used = 0
+        self.handed_out_at = None
+
+    def _add_warm_start(self, record: WarmStartRecord, offset: int) -> None:
+        self.warm_start = WarmStart(
+            offset, record.calls, record.checks, record.seeds_used, record.start
+        )
+        self.calls_used = record.checks
+        self.notes.update(record.notes)
+
+    def _count_answers(self, answers: Answers) -> None:
+        latest = self.rounds[-1]
+        latest.answered += len(answers.calls)
+        latest.failed += len(answers.failures)
+        latest.retries += answers.retries
+        latest.duplicates += answers.duplicates
+
+        self.calls_used += len(answers.calls) + len(answers.failures)
+        self.extra_outputs.update(answers.extras)
+        self.notes.update(answers.notes)
+
+        room = KEPT_FAILURES - len(self.failures)
+        for failure in answers.failures[:room]:
+            example = FailedCall(
+                call=failure.call,
+                message=failure.message,
+                final=failure.final,
+                round=len(self.rounds),
+            )
+            self.failures.append(example)
+
+    def _finish_round(self, timing: RoundTiming) -> None:
+        self.rounds[-1].timing = timing
+        self.seconds += timing.wall
+
+    @property
+    def legs(self) -> list[Any]:  # BRIDGE
+        return [SimpleNamespace(**asdict(grant), seconds=grant.time_limit) for grant in self.grants]
+
+    @property
+    def loan(self) -> WarmStart:  # BRIDGE
+        return self.warm_start
+
+    @property
+    def handed_out(self) -> float | None:  # BRIDGE
+        return self.handed_out_at
+
+    @property
+    def n_orc(self) -> int:  # BRIDGE
+        return self.search_calls
+
+    def load(self, index: int) -> Any:  # BRIDGE
+        from coordinator.journal.calls import load_round
+
+        loaded = load_round(self, index)
+        return loaded.batch, loaded.answers
+
+    def borrowed(self) -> Any:  # BRIDGE
+        from coordinator.journal.calls import load_reused_rounds
+
+        return load_reused_rounds(self)

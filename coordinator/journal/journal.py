@@ -1,50 +1,74 @@
-"""Write a run's records, and keep its history in step with them."""
+"""Append a run's records, and keep its history in step with them."""
 
 import warnings
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from coordinator.journal.file import Appender
+from coordinator.journal.encoding import decode_record, encode_record
+from coordinator.journal.file import Appender, Extent
 from coordinator.journal.history import History
-from protocol import RunWarning
-
-ROOM = 2**27
-RECORD_BYTES = 2000
-"""About what one takes beside its arrays."""
+from coordinator.journal.records import Record
+from coordinator.journal.store import MEMORY_ROOM, MemoryStore
+from protocol import RunWarning, codec
+from protocol.codec import Message
 
 
 class Journal:
-    """Without a folder the records stay in memory, until they outgrow their `room` in bytes."""
+    """A run's journal, open for writing. Only one process can have it open at a time.
 
-    def __init__(self, folder: Path | None, room: float = ROOM) -> None:
-        self.history, self._room = History(folder), room
+    Args:
+        folder: The run directory, which may already hold records. With None, the records are
+            kept in memory.
+        room: How many bytes the records may take in memory before they are dropped.
+
+    Attributes:
+        history: The summary of every record so far, whether found in the folder or appended since.
+
+    Raises:
+        JournalError: If another process is writing the run, or its file is not a journal.
+    """
+
+    def __init__(self, folder: Path | None, room: float = MEMORY_ROOM) -> None:
+        self.history = History(folder, room)
         self._appender = Appender(folder) if folder else None
-        self._trimmed = False
+        # An earlier process may have crashed in the middle of a record.
+        self._tail_may_be_torn = True
         try:
             self.history.refresh()
         except BaseException:
             self.close()
             raise
 
-    def write(self, kind: str, **fields: Any) -> None:
-        record, place = {"kind": kind, **fields}, (0, 0)
-        if self._appender:
-            if not self._trimmed and (kept := self._appender.cut_at(self.history.end)):
-                message = f"the journal ended in a torn or damaged record, now moved to {kept}"
-                warnings.warn(message, RunWarning, stacklevel=2)
-            self._trimmed = False  # If this write is cut short, the next must trim it.
-            place = self._appender.append(record)
-            self._trimmed = True
-        elif (records := self.history.kept) is not None:
-            arrays = (each for each in fields.values() if isinstance(each, np.ndarray))
-            self._room -= RECORD_BYTES + sum(each.nbytes * any(each.strides) for each in arrays)
-            place = len(records), len(records) + 1
-            records.append(record)
-            self.history.kept = records if self._room > 0 else None
-        self.history.apply(record, *place)
+    def append(self, record: Record) -> None:
+        """Store a record, and then add it to the history."""
+        message = encode_record(record)
+        store = self.history.store
+        if isinstance(store, MemoryStore):
+            extent = store.append(message)
+        else:
+            extent = self._append_to_file(message)
+        self.history.apply(record, extent)
+
+    def _append_to_file(self, message: Message) -> Extent:
+        assert self._appender is not None
+        if self._tail_may_be_torn:
+            remains = self._appender.cut_at(self.history.end_offset)
+            if remains is not None:
+                warning = f"the journal ended in a torn or damaged record, now moved to {remains}"
+                warnings.warn(warning, RunWarning, stacklevel=3)
+        # If this write is cut short, as by a full disk, the next one must cut off what it left.
+        self._tail_may_be_torn = True
+        extent = self._appender.append(message)
+        self._tail_may_be_torn = False
+        return extent
+
+    def write(self, kind: str, **fields: Any) -> None:  # BRIDGE
+        message = {"kind": kind, **fields}
+        if kind in ("round", "answers", "loan"):
+            message = codec.unpack(codec.pack(message))
+        self.append(decode_record(message))
 
     def close(self) -> None:
-        if self._appender:
+        """Release the run directory. The history can still be read."""
+        if self._appender is not None:
             self._appender.close()

@@ -1,84 +1,163 @@
-"""A stored round as bars on one clock: every call on its slot, and every message to a worker."""
+"""When a stored round's calls ran, and on which slot, all on the coordinator's clock.
+
+Every time here is a moment, in seconds since 1970. A round that was interrupted and resumed has
+been asked for more than once. Each time that it was asked for is called a request.
+"""
 
 import bisect
+import itertools
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
-import numpy as np
-
+from coordinator.journal.calls import load_round
 from coordinator.journal.history import History
+from coordinator.journal.records import AnswersRecord
 from protocol import Answers
 from protocol.spans import Span, clock_gap
 
 
 @dataclass(frozen=True)
 class Timeline:
+    """One round, as spans of time.
+
+    Attributes:
+        asked: When the round's calls were first asked for.
+        answered: When the last of them came back.
+        calls: Each attempt at a call, on its slot. Its kind is call, retry, duplicate or failed.
+        messages: Each message to a worker, and each spell in which a node was silent.
+        pauses: The start and end of each spell in which the run stood still until it was resumed.
+    """
+
     asked: float
     answered: float
     calls: list[Span]
-    """Each on its slot, of the kind call, retry, duplicate or failed."""
     messages: list[Span]
     pauses: Sequence[tuple[float, float]] = ()
-    """When the run stood still, between a stop and a resume."""
 
     @property
     def wait(self) -> float:
-        return self.answered - self.asked - sum(end - start for start, end in self.pauses)
+        """The seconds that the run spent waiting for this round's calls."""
+        paused = sum(end - start for start, end in self.pauses)
+        return self.answered - self.asked - paused
+
+
+@dataclass
+class _Request:
+    """The answers that came back from asking for a round's calls once."""
+
+    asked: float
+    answered: float
+    answers: list[Answers] = field(default_factory=list)
 
 
 def timeline(history: History, index: int, after: float = 0.0) -> Timeline:
-    """A round that was stored without times is laid out from `after`, with no gaps on a slot."""
-    calls: list[Span] = []
-    spans: dict[Span, None] = {}  # A server sends them again after a lost connection.
-    records, edges = history.answers_of(index), list[float]()
-    asked = [record.get("asked", after) for record, _ in records]
-    answered = max([after, *(record.get("at", after) for record, _ in records)])
-    for began in dict.fromkeys(asked):  # A round that was resumed has been asked for twice.
-        own = [pair for pair, each in zip(records, asked, strict=True) if each == began]
-        bars, events = _bars([answers for _, answers in own], began)
-        timed = [*events]
-        timed += bars if any(len(answers.starts) for _, answers in own) else []
-        ended, gap = own[-1][0].get("at", began), 0.0
-        if timed:
-            gap = clock_gap(min(b.start for b in timed), max(b.end for b in timed), began, ended)
-        edges += began, ended
-        calls += [bar._replace(start=bar.start + gap, end=bar.end + gap) for bar in bars]
-        spans |= dict.fromkeys(each.shifted(gap) for each in events)
-    calls, messages = _labelled(calls, [*spans])
-    first = min([*asked, *(bar.start for bar in calls)], default=after)
-    last, pauses = (
-        max([answered, *(bar.end for bar in calls)]),
-        zip(edges[1::2], edges[2::2], strict=False),
-    )
-    return Timeline(first, last, calls, messages, list(pauses))
+    """Lay out the calls and messages of `history.rounds[index]`.
+
+    Args:
+        history: The run.
+        index: Which of its rounds.
+        after: A moment before which the round cannot have ended. A round that was stored without
+            times is laid out from then on, with no gaps between the calls of a slot.
+    """
+    records = load_round(history, index).records
+    requests = _requests(records, after)
+
+    successes: list[Span] = []
+    events: list[Span] = []
+    for request in requests:
+        request_successes, request_events = _spans_on_our_clock(request)
+        successes += request_successes
+        events += request_events
+    # A server sends its events again after a lost connection.
+    events = list(dict.fromkeys(events))
+
+    messages = [span for span in events if span.kind != "failed"]
+    failures = [span for span in events if span.kind == "failed"]
+    calls = _labelled(successes, failures, messages)
+
+    starts = [request.asked for request in requests] + [span.start for span in calls]
+    arrivals = [record.arrived_at for record in records if record.arrived_at is not None]
+    ends = [after, *arrivals] + [span.end for span in calls]
+    pauses = [(before.answered, then.asked) for before, then in itertools.pairwise(requests)]
+    return Timeline(min(starts, default=after), max(ends), calls, messages, pauses)
 
 
-def _bars(answers: list[Answers], began: float) -> tuple[list[Span], list[Span]]:
-    bars, free = [], dict[int, float]()
-    for each in answers:
-        starts = each.starts if len(each.starts) else np.full(len(each.calls), np.nan)
-        columns = (column.tolist() for column in (each.calls, starts, each.seconds, each.slots))
-        for call, start, seconds, slot in zip(*columns, strict=True):
-            start = start if start == start else free.get(slot, began)
-            free[slot] = start + seconds
-            bars.append(Span("call", start, start + seconds, slot, (call,)))
-    return bars, [span for each in answers for span in each.spans]
+def _requests(records: list[AnswersRecord], default_time: float) -> list[_Request]:
+    """Group a round's answers by when they were asked for, or under `default_time` if unknown."""
+    requests: dict[float, _Request] = {}
+    for record in records:
+        asked = default_time if record.asked_at is None else record.asked_at
+        request = requests.setdefault(asked, _Request(asked, answered=asked))
+        request.answers.append(record.answers)
+        if record.arrived_at is not None:
+            request.answered = record.arrived_at
+    return list(requests.values())
 
 
-def _labelled(calls: list[Span], spans: list[Span]) -> tuple[list[Span], list[Span]]:
-    """Each call with its node, and with why it ran if that was not its first time."""
-    messages = [bar for bar in spans if bar.kind != "failed"]
-    nodes = {0: ""} | {bar.slot: bar.node for bar in messages if bar.kind != "silent"}
-    firsts = sorted(nodes)
-    copies = {(c, bar.slot) for bar in messages if bar.kind == "duplicate" for c in bar.calls}
-    again = {call for bar in spans if bar.kind in ("lost", "failed") for call in bar.calls}
+def _spans_on_our_clock(request: _Request) -> tuple[list[Span], list[Span]]:
+    """The calls that succeeded, and the other events, moved to lie within the wait for them.
 
-    def label(bar: Span) -> Span:
-        worker, kind = firsts[bisect.bisect(firsts, bar.slot) - 1], bar.kind
-        if kind == "call" and (call := bar.calls[0]) in again:
+    The oracle timed them by its own clock, which may differ from the coordinator's.
+    """
+    successes = _successful_calls(request)
+    events = [span for answers in request.answers for span in answers.spans]
+
+    timed_by_oracle = list(events)
+    if any(len(answers.starts) for answers in request.answers):
+        timed_by_oracle += successes
+    if not timed_by_oracle:
+        return successes, events
+
+    first = min(span.start for span in timed_by_oracle)
+    last = max(span.end for span in timed_by_oracle)
+    gap = clock_gap(first, last, request.asked, request.answered)
+    return [span.shifted(gap) for span in successes], [span.shifted(gap) for span in events]
+
+
+def _successful_calls(request: _Request) -> list[Span]:
+    """A span for each call. One whose start is not known begins as soon as its slot is free."""
+    spans = []
+    free_at: dict[int, float] = {}
+    for answers in request.answers:
+        starts = answers.starts.tolist()
+        rows = zip(
+            answers.calls.tolist(), answers.seconds.tolist(), answers.slots.tolist(), strict=True
+        )
+        for row, (call, seconds, slot) in enumerate(rows):
+            start = free_at.get(slot, request.asked)
+            if starts and not math.isnan(starts[row]):
+                start = starts[row]
+            free_at[slot] = start + seconds
+            spans.append(Span("call", start, start + seconds, slot, (call,)))
+    return spans
+
+
+def _labelled(successes: list[Span], failures: list[Span], messages: list[Span]) -> list[Span]:
+    """Give each attempt its node, and mark the successes that were not a call's first attempt.
+
+    A message names its worker by the worker's first slot. So a slot belongs to the worker with the
+    nearest first slot at or below it.
+    """
+    node_of_worker = {0: ""}
+    duplicated: set[tuple[int, int]] = set()  # Pairs of a call and the worker that got its copy.
+    retried = {call for failure in failures for call in failure.calls}
+    for message in messages:
+        if message.kind != "silent":
+            node_of_worker[message.slot] = message.node
+        if message.kind == "duplicate":
+            duplicated.update((call, message.slot) for call in message.calls)
+        if message.kind == "lost":
+            retried.update(message.calls)
+    workers = sorted(node_of_worker)
+
+    labelled = []
+    for span in successes + failures:
+        worker = workers[bisect.bisect(workers, span.slot) - 1]
+        kind = span.kind
+        if kind == "call" and span.calls[0] in retried:
             kind = "retry"
-        elif kind == "call" and (call, worker) in copies:
+        elif kind == "call" and (span.calls[0], worker) in duplicated:
             kind = "duplicate"
-        return bar._replace(kind=kind, node=nodes[worker])
-
-    return [label(bar) for bar in calls + [b for b in spans if b.kind == "failed"]], messages
+        labelled.append(span._replace(kind=kind, node=node_of_worker[worker]))
+    return labelled

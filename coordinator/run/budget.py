@@ -7,7 +7,6 @@ import numpy as np
 
 from coordinator.inference.intervals import calls_wanted
 from coordinator.journal import History
-from coordinator.journal.history import Leg
 from coordinator.methods import build_method
 from coordinator.methods.base import (
     LEAST_VALIDATION,
@@ -152,7 +151,7 @@ def next_leg(problem: Problem, history: History, method: Method | None) -> dict[
 
 
 def _leftovers(
-    problem: Problem, method: Method | None, leg: Leg, used: int, done: int
+    problem: Problem, method: Method | None, leg: Any, used: int, done: int
 ) -> Allowance:
     """What an interrupted leg left over may be too little to search with. Then only validate."""
     calls, rounds = leg.budget - used, leg.rounds - done

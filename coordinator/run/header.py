@@ -56,7 +56,7 @@ def reopen(folder: Path, **totals: Any) -> tuple[Problem, Execution]:
     return problem.with_search(**totals), execution
 
 
-def _as_edited(header: dict[str, Any]) -> tuple[Problem, Execution]:
+def _as_edited(header: Any) -> tuple[Problem, Execution]:
     """The stored problem, with what its file may change: budget, rounds and execution."""
     problem, execution = from_record(header["problem"]), Execution(**header["execution"])
     source = header["file"]

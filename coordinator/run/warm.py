@@ -61,7 +61,8 @@ def borrow(problem: Problem, journal: Journal, source: RoundSource) -> Steps[Non
             f"{stored[chosen[0]].tolist()!r:.200}, and now gives {now.values[0].tolist()!r:.200}"
         )
     kept = [(each, np.isfinite(each["values"][:, columns]).all(axis=1)) for each in rounds]
-    answer = np.array(old.result["x"] if old.result else (old.steps or [{"x": []}])[-1]["x"])
+    last_iterate = old.steps[-1].x if old.steps else []
+    answer = np.array(old.result["x"] if old.result else last_iterate)
     start = problem.space.encode(
         problem.space.nearest(answer[order] if len(answer) else problem.start)
     )
