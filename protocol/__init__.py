@@ -1,4 +1,10 @@
-"""What crosses the wire between a coordinator and its oracle."""
+"""The vocabulary that a coordinator and its oracle share.
+
+A method asks for one round of simulator calls as a `QueryBatch`. An `Oracle` runs them, wherever
+the simulator lives, and yields `Answers` as they finish. The method then reads the round's values
+from `Banks`. The modules `codec` and `messages` turn batches and answers into bytes, for HTTP, for
+Ray actors and for the journal.
+"""
 
 from protocol.banks import Bank, Banks
 from protocol.batch import SEED_LIMIT, Floats, Ints, QueryBatch

@@ -1,4 +1,4 @@
-"""Every error that zoslide raises on purpose."""
+"""Every error that zoslide raises on purpose, and two helpers for wording their messages."""
 
 import difflib
 import sys
@@ -6,9 +6,15 @@ from collections.abc import Iterable
 
 import numpy as np
 
+_LISTED_CHOICES_CHARACTERS = 1000
+"""The most that a message spends on listing valid names, of which there may be thousands."""
+
+_SHOWN_COORDINATES = 200
+"""A point with more coordinates than this is shown by its first and last few."""
+
 
 class ZoslideError(Exception):
-    """The base class. Its message is written for the user."""
+    """The base class of zoslide's errors. Its message is written for the user."""
 
 
 class ProblemError(ZoslideError, ValueError):
@@ -16,7 +22,7 @@ class ProblemError(ZoslideError, ValueError):
 
 
 class ProtocolError(ZoslideError, ValueError):
-    """A message is malformed."""
+    """A batch, an answer or a message that carries one is malformed."""
 
 
 class SimulatorError(ZoslideError, RuntimeError):
@@ -28,7 +34,10 @@ class OutputError(SimulatorError):
 
 
 class UnknownOutput(OutputError, ProblemError):
-    """A goal names an output that the simulator lacks. Either may be at fault."""
+    """A goal names an output that the simulator does not give.
+
+    The mistake may lie in the simulator or in the problem, so it counts as an error of both.
+    """
 
 
 class OracleError(ZoslideError, RuntimeError):
@@ -40,30 +49,37 @@ class JournalError(ZoslideError, RuntimeError):
 
 
 class RunWarning(UserWarning):
-    """Something that bears on how far a result can be trusted."""
+    """A warning that bears on how far a result can be trusted."""
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:
-    """
+    """Return the end of a message about an unknown name: the nearest choice, or else all of them.
+
     >>> suggest("budjet", ["budget", "seed"])
     "did you mean 'budget'?"
+    >>> suggest("colour", ["budget", "seed"])
+    'expected one of budget, seed'
     """
     choices = list(choices)
-    lowered = {each.lower(): each for each in choices}
-    close = difflib.get_close_matches(word.strip().lower(), lowered, 1)
-    if close:
-        return f"did you mean {lowered[close[0]]!r}?"
-    return f"expected one of {', '.join(choices):.1000}"
+    by_lowercase = {choice.lower(): choice for choice in choices}
+    matches = difflib.get_close_matches(word.strip().lower(), by_lowercase, n=1)
+    if matches:
+        return f"did you mean {by_lowercase[matches[0]]!r}?"
+    listed = ", ".join(choices)
+    return f"expected one of {listed[:_LISTED_CHOICES_CHARACTERS]}"
 
 
 def describe_call(point: np.ndarray, seed: int) -> str:
-    """The call in full precision, so that the user can repeat it.
+    """Describe a call on one line and in full precision, so that the user can repeat it.
 
     >>> describe_call(np.array([0.1, 2.0]), 7)
     'x = [0.1, 2.0], seed = 7'
     """
-    text = np.array2string(
-        point, separator=", ", threshold=200, max_line_width=sys.maxsize,
+    coordinates = np.array2string(
+        point,
+        separator=", ",
+        threshold=_SHOWN_COORDINATES,
+        max_line_width=sys.maxsize,
         formatter={"float_kind": lambda value: repr(float(value))},
-    )  # fmt: skip
-    return f"x = {text}, seed = {seed}"
+    )
+    return f"x = {coordinates}, seed = {seed}"

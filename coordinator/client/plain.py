@@ -99,7 +99,7 @@ class PlainOracle(Oracle):
                     return None
                 self._link.check(reply)
                 done.retries, seconds = attempt * len(calls), (time.time() - began) / len(calls)
-                return self._read(reply, calls, (began, seconds, slot), done)
+                return self._read(reply, calls, Timing(began, seconds, slot), done)
             except PASSING_FAULTS as fault:
                 sent, cause = tuple(calls.tolist()), (str(fault) or repr(fault))[:200]
                 done.spans.append(Span("failed", began, time.time(), slot, sent, "", cause))

@@ -195,7 +195,7 @@ class OracleRoutes:
             ) as groups:
                 async for group in groups:
                     messages = [{"kind": "answers", **encode_answers(each)} for each in group]
-                    yield b"".join(map(codec.frame, messages or [{"kind": "waiting"}]))
+                    yield b"".join(codec.frame(each) for each in messages or [{"kind": "waiting"}])
             yield codec.frame({"kind": "end", "capacity": self._oracle.capacity()})
         except Exception as error:
             yield codec.frame({"kind": "error", **encode_error(error)})

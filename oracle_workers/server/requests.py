@@ -70,7 +70,7 @@ def read_round(body: bytes, limit: int) -> tuple[QueryBatch, Ints, str]:
         calls = np.unique(codec.read_array(message, "calls", codec.INT, 1))
         if len(calls) and not 0 <= calls[0] <= calls[-1] < batch.size:
             raise ProtocolError(f"calls must lie in [0, {batch.size})")
-    return batch, calls, codec.read(message, "run", str, type(None)) or ""
+    return batch, calls, codec.read_optional(message, "run", str) or ""
 
 
 def read_points(body: bytes, is_json: bool, limit: int) -> QueryBatch | None:
