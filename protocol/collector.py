@@ -13,8 +13,7 @@ import numpy as np
 
 from protocol.batch import Floats, Ints
 from protocol.oracle import Answers, Failure
-from protocol.outputs import Reading
-from protocol.settings import SimulatorSpec
+from protocol.outputs import OutputSpec, Reading
 from protocol.spans import NOTE_CHARACTERS, Span
 
 Rows = Floats | Sequence[Sequence[float]]
@@ -70,7 +69,7 @@ class Collector:
         self.retries = 0
 
     def add_reading(
-        self, reading: Reading, spec: SimulatorSpec, calls: list[int], timing: _AnyTiming
+        self, reading: Reading, spec: OutputSpec, calls: list[int], timing: _AnyTiming
     ) -> bool:
         """Record an invocation whose rows may each be a success or a failure.
 

@@ -6,7 +6,13 @@ returned object carries, `names` to match them with the problem's, and `numbers`
 
 from protocol.outputs.containers import Labelled
 from protocol.outputs.names import mentions, normalize_name, respell_keys
-from protocol.outputs.reading import Reading, describe_failure_value, plain_row, read_outputs
+from protocol.outputs.reading import (
+    OutputSpec,
+    Reading,
+    describe_failure_value,
+    plain_row,
+    read_outputs,
+)
 
 loosely = normalize_name  # BRIDGE
 renamed = respell_keys  # BRIDGE
@@ -14,6 +20,7 @@ marked = describe_failure_value  # BRIDGE
 
 __all__ = [
     "Labelled",
+    "OutputSpec",
     "Reading",
     "describe_failure_value",
     "mentions",

@@ -13,7 +13,11 @@ from protocol.errors import UnknownOutput, suggest
 from protocol.outputs.containers import Labelled, find_names
 from protocol.outputs.names import match_labels
 from protocol.outputs.numbers import to_floats, to_table
-from protocol.settings import SimulatorSpec
+from protocol.simulator_kinds import SharedSpec
+from protocol.simulator_spec import SimulatorSpec
+
+OutputSpec = SharedSpec | SimulatorSpec
+"""A simulator's settings in either form. Reading uses only the fields of `SharedSpec`."""
 
 FAILURE_VALUE_TOLERANCE = 1e-6
 """An output matches a failure value to within this relative error. It is wide enough for a value
@@ -44,7 +48,7 @@ class Reading:
     given: str = ""
     raw: str = ""
 
-    def failure_reasons(self, spec: SimulatorSpec) -> dict[int, str]:
+    def failure_reasons(self, spec: OutputSpec) -> dict[int, str]:
         """Return why each failed row counts as a failure, by the row's index."""
         suspect_rows: Iterable[int] = range(len(self.values))
         if len(self.values) > 1 and not spec.failure_values:
@@ -59,7 +63,7 @@ class Reading:
                 reasons[row] = reason
         return reasons
 
-    def _failure_reason(self, row: int, spec: SimulatorSpec) -> str | None:
+    def _failure_reason(self, row: int, spec: OutputSpec) -> str | None:
         numbers = self.values[row].tolist()
         if not all(map(math.isfinite, numbers)):
             return f"it returned {numbers!r:.200}"
@@ -67,7 +71,7 @@ class Reading:
         return describe_failure_value(numbers + extras, spec)
 
 
-def describe_failure_value(numbers: list[float], spec: SimulatorSpec) -> str | None:
+def describe_failure_value(numbers: list[float], spec: OutputSpec) -> str | None:
     """Say why one call failed if any of its outputs is a declared failure value, or return None."""
     for failure_value in spec.failure_values:
         for number in numbers:
@@ -76,7 +80,7 @@ def describe_failure_value(numbers: list[float], spec: SimulatorSpec) -> str | N
     return None
 
 
-def plain_row(returned: Any, spec: SimulatorSpec) -> Sequence[float] | None:
+def plain_row(returned: Any, spec: OutputSpec) -> Sequence[float] | None:
     """Return one call's outputs if they are finite floats that need no reading, or else None.
 
     This is a shortcut for the commonest case. `read_outputs` takes longer than a quick simulator.
@@ -89,7 +93,7 @@ def plain_row(returned: Any, spec: SimulatorSpec) -> Sequence[float] | None:
     return None
 
 
-def read_outputs(returned: Any, spec: SimulatorSpec, calls: int | None = None) -> Reading:
+def read_outputs(returned: Any, spec: OutputSpec, calls: int | None = None) -> Reading:
     """Read whatever a simulator returned: by name if its names allow that, and else in order.
 
     Args:
@@ -110,7 +114,7 @@ def read_outputs(returned: Any, spec: SimulatorSpec, calls: int | None = None) -
     return _read_by_name(named, spec, calls)
 
 
-def _read_labelled(outputs: Labelled, spec: SimulatorSpec, calls: int | None) -> Reading:
+def _read_labelled(outputs: Labelled, spec: OutputSpec, calls: int | None) -> Reading:
     """Read outputs that have both names and an order. The names decide, if they fit."""
     if spec.outputs is not None and not spec.positions:
         by_name = match_labels(outputs, spec.outputs)
@@ -126,7 +130,7 @@ def _read_labelled(outputs: Labelled, spec: SimulatorSpec, calls: int | None) ->
     return Reading(_read_in_order(tuple(outputs.values), spec, calls), notes=notes)
 
 
-def _read_in_order(returned: Any, spec: SimulatorSpec, calls: int | None) -> Floats:
+def _read_in_order(returned: Any, spec: OutputSpec, calls: int | None) -> Floats:
     """Return all the columns, or those at `spec.positions` if the problem picks some."""
     table = to_table(returned, calls)
     if not spec.positions:
@@ -140,7 +144,7 @@ def _read_in_order(returned: Any, spec: SimulatorSpec, calls: int | None) -> Flo
     return table  # A failed call may give fewer outputs, such as a single NaN.
 
 
-def _read_by_name(outputs: Mapping[Any, Any], spec: SimulatorSpec, calls: int | None) -> Reading:
+def _read_by_name(outputs: Mapping[Any, Any], spec: OutputSpec, calls: int | None) -> Reading:
     if spec.outputs is None:
         raise ValueError("named outputs need an objective that says which to minimise")
     for name in spec.outputs:
