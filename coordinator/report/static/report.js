@@ -1,4 +1,16 @@
-// The report: one run or two, from the data in its own file.
+/** @file The report's entry point. It draws one run or two, from the data in its own file. */
 
-const views = JSON.parse(document.getElementById("view").textContent);
-(views.length > 1 ? drawPair : drawRun)(document.getElementById("run"), ...views);
+import { drawComparison } from "./views/comparison.js";
+import { drawRun } from "./views/run.js";
+
+function drawReport() {
+  const root = document.getElementById("run");
+  const [first, second] = JSON.parse(document.getElementById("view").textContent);
+  if (second) {
+    drawComparison(root, first, second);
+  } else {
+    drawRun(root, first);
+  }
+}
+
+drawReport();
