@@ -5,6 +5,7 @@ from coordinator.geometry import Ball, Simplex
 from coordinator.journal.export import export_calls, load_calls
 from coordinator.optimizer import Optimizer
 from coordinator.paper.planning import Plan, plan
+from coordinator.results.intermediate import IntermediateResult
 from coordinator.results.result import Result, Results
 from protocol import (
     JournalError,
@@ -17,6 +18,7 @@ from protocol import (
 
 __all__ = [
     "Ball",
+    "IntermediateResult",
     "JournalError",
     "Optimizer",
     "OracleError",

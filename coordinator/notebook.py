@@ -1,4 +1,4 @@
-"""In a notebook a run shows its progress, and an interrupt must lose nothing."""
+"""Show a run's progress, and in a notebook see that an interrupt loses no finished call."""
 
 import contextlib
 import html
@@ -16,66 +16,98 @@ from coordinator.results.result import Result
 from coordinator.run.session import Observer
 
 REFRESH_SECONDS = 0.25
+"""The least time between updates of a notebook's bar. Each is a message to the browser."""
+
+FIRST_STATUS = "starting workers"
+
+Run = Callable[[Path | None, Observer], Result]
+"""Solves a problem, given the folder for its journal and an observer of its progress."""
 
 
-def in_notebook() -> bool:
-    module = sys.modules.get("IPython")
-    return hasattr(module and module.get_ipython(), "kernel")
+def run_with_progress(run: Run, folder: Path | None, show_progress: bool | None) -> Result:
+    """Call `run`, under a progress bar if one is wanted.
+
+    In a notebook, a run without a folder gets a temporary one. If the run is cut short, that
+    folder stays, and the user is told how to go on. Otherwise it lasts as long as the result.
+
+    Args:
+        run: The run to make.
+        folder: The run's folder, or None if the user named none.
+        show_progress: Whether to show a bar. None shows one in a notebook only.
+    """
+    if not _in_notebook():
+        with _progress_bar(progress, bool(show_progress)) as show:
+            return run(folder, observer(show))
+
+    is_temporary = folder is None
+    if folder is None:
+        folder = Path(tempfile.mkdtemp(prefix="zoslide-run-"))
+    if show_progress is None:
+        show_progress = True
+    try:
+        with _progress_bar(_notebook_bar, show_progress) as show:
+            result = run(folder, observer(show))
+    except BaseException:
+        _after_interruption(folder, is_temporary)
+        raise
+    if is_temporary:
+        # A result reads its calls from the journal, through the history that it holds.
+        weakref.finalize(result._history, shutil.rmtree, folder, ignore_errors=True)
+    return result
+
+
+def _in_notebook() -> bool:
+    """Tell whether this process is a Jupyter kernel, without importing IPython."""
+    ipython = sys.modules.get("IPython")
+    if ipython is None:
+        return False
+    return hasattr(ipython.get_ipython(), "kernel")
+
+
+def _progress_bar(
+    open_bar: Callable[[str], contextlib.AbstractContextManager[Show]], is_wanted: bool
+) -> contextlib.AbstractContextManager[Show]:
+    """Open a bar, or a stand-in that shows nothing."""
+    if is_wanted:
+        return open_bar(FIRST_STATUS)
+    return contextlib.nullcontext(lambda text, done, total: None)
 
 
 @contextlib.contextmanager
-def _bar(first: str) -> Iterator[Show]:
-    """Plain HTML, which needs no widgets."""
+def _notebook_bar(first_text: str) -> Iterator[Show]:
+    """Display a progress bar as plain HTML, which needs no widgets."""
     from IPython.display import display
 
-    def drawn(text: str, value: str) -> dict[str, str]:
-        return {
-            "text/html": f"<progress {value}></progress> {html.escape(text)}",
-            "text/plain": text,
-        }
-
-    handle, shown_at = display(drawn(first, ""), raw=True, display_id=True), 0.0
+    handle = display(_bar_content(first_text, ""), raw=True, display_id=True)
+    last_update = 0.0
 
     def show(text: str, done: int, total: int) -> None:
-        nonlocal shown_at
-        if done >= total or time.monotonic() - shown_at > REFRESH_SECONDS:
-            shown_at = time.monotonic()
-            handle.update(drawn(text, f'value="{done}" max="{total}"'), raw=True)
+        nonlocal last_update
+        is_finished = done >= total
+        if is_finished or time.monotonic() - last_update > REFRESH_SECONDS:
+            last_update = time.monotonic()
+            handle.update(_bar_content(text, f'value="{done}" max="{total}"'), raw=True)
 
     yield show
 
 
-def watched(
-    run: Callable[[Path | None, Observer], Result], folder: Path | None, shown: bool | None
-) -> Result:
-    """A notebook's run with no folder gets a temporary one, which stays if the run is cut short."""
-    notebook = in_notebook()
-    spare = Path(tempfile.mkdtemp(prefix="zoslide-run-")) if notebook and not folder else None
-    bar = _bar if notebook else progress
-    try:
-        with (
-            bar("starting workers")
-            if (notebook if shown is None else shown)
-            else _nothing() as show
-        ):
-            result = run(folder or spare, observer(show))
-    except BaseException:
-        history = History(folder or spare)
-        with contextlib.suppress(Exception):
-            history.refresh() if notebook else None
-        if history.calls_used:
-            again = f"with run_dir={str(spare)!r}" if spare else "as it is"
-            print(
-                f"Every finished call is stored. To go on, run the cell again {again}.",
-                file=sys.stderr,
-            )
-        elif spare:
-            shutil.rmtree(spare, ignore_errors=True)
-        raise
-    if spare:
-        weakref.finalize(result._history, shutil.rmtree, spare, ignore_errors=True)
-    return result
+def _bar_content(text: str, attributes: str) -> dict[str, str]:
+    """Return what a notebook displays for a bar with these HTML attributes, by MIME type."""
+    return {
+        "text/html": f"<progress {attributes}></progress> {html.escape(text)}",
+        "text/plain": text,
+    }
 
 
-def _nothing() -> contextlib.nullcontext[Show]:
-    return contextlib.nullcontext(lambda *_: None)
+def _after_interruption(folder: Path, is_temporary: bool) -> None:
+    """Say how to go on with a run that was cut short, or remove a temporary one with no calls."""
+    history = History(folder)
+    with contextlib.suppress(Exception):  # It must not hide the error that ended the run.
+        history.refresh()
+
+    if history.calls_used:
+        how = f"with run_dir={str(folder)!r}" if is_temporary else "as it is"
+        message = f"Every finished call is stored. To go on, run the cell again {how}."
+        print(message, file=sys.stderr)
+    elif is_temporary:
+        shutil.rmtree(folder, ignore_errors=True)

@@ -134,8 +134,8 @@ def _solve(problem: Problem, execution: Execution, folder: Path, json: bool, **h
 
 
 def _print_result(result: Result, found: Result | Results, problem: Problem, folder: Path) -> None:
-    several = isinstance(found, Results)
-    for block in of_points(found, problem) if several else of_result(result, problem):
+    blocks = of_points(found, problem) if isinstance(found, Results) else of_result(result, problem)
+    for block in blocks:
         paragraph(block) if isinstance(block, str) else table(*block)
     if problem.search.vary:
         paragraph(f"The curve is in {folder / CURVE}")

@@ -22,4 +22,4 @@ def estimate(problem: Problem, execution: Execution) -> dict[str, float]:
         raise ProblemError("every variable is fixed, so there is nothing to estimate")
     rounds = len(method.pilot_sizes(method.allot(search.budget, None), []))
     result = solve(problem, execution, callback=lambda progress: progress.n_seq >= rounds)
-    return result.pilot["constants"]
+    return result["pilot"]["constants"]

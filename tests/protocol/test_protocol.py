@@ -28,6 +28,7 @@ def test_the_public_names():
             "plan",
             "Plan",
             "Ball",
+            "IntermediateResult",
             "Optimizer",
             "Result",
             "Results",
