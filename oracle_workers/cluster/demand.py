@@ -1,64 +1,140 @@
-"""How many workers to ask Ray for. An autoscaler starts nodes for those that it cannot place."""
+"""Decide how many workers to ask Ray for.
+
+Asking for more than the cluster has room for is how it grows: an autoscaler starts nodes for the
+actors that Ray cannot place.
+"""
 
 import math
+from collections.abc import Mapping
 
 import ray
 
 from protocol import Execution, OracleError
 
-SURVEY_SECONDS = 3.0
-"""Between looks at what the cluster has."""
-USUAL_MOST = 100
-"""Workers asked for beyond a cluster's size, without `max_workers`. Nodes may cost money."""
-BOOT_FACTOR = 10
-"""A cluster that may be starting nodes is waited for this many times longer."""
+SURVEY_INTERVAL_SECONDS = 3.0
+"""How often the cluster's head is asked what resources there are, to notice nodes that join."""
+DEFAULT_MAX_WORKERS = 100
+"""Without `max_workers`, a cluster is not asked to grow past this. Nodes may cost money."""
+BOOT_PATIENCE_FACTOR = 10
+"""A cluster that may have to boot a node first is waited for this many times longer."""
 
 
 class Demand:
+    """The number of workers that a pool wants, from its settings, its rounds and the cluster.
+
+    | Setting       | Workers wanted                                                          |
+    |---------------|-------------------------------------------------------------------------|
+    | `workers`     | That many                                                               |
+    | `max_workers` | As many as the largest round can use, up to that. The pool is *elastic* |
+    | Neither       | All that the cluster has room for, or more if a round can use them      |
+
+    An embedded Ray cannot grow, so without `workers` it is just filled, up to `max_workers`.
+
+    Args:
+        execution: The user's settings.
+        embedded: Whether Ray was started for this process alone.
+        shared: Whether the pool belongs to a server, which may stand idle for long.
+
+    Attributes:
+        cpus_per_worker: The CPUs that each actor reserves from Ray.
+        shrinks_when_idle: Whether workers are given back after `patience` seconds without a round.
+    """
+
     def __init__(self, execution: Execution, embedded: bool, shared: bool) -> None:
-        self._execution, self._embedded = execution, embedded
-        # An embedded Ray reserves no cores unless asked to, so workers may outnumber them.
-        given = execution.cpus_per_worker
-        self.cpus = float(not embedded) if given is None else given
-        self._claims = {"CPU": self.cpus or 1, "GPU": execution.gpus_per_worker}
-        self._claims |= execution.resources or {}
-        self._elastic = bool(execution.max_workers and not (embedded or execution.workers))
-        self.shrinks = self._elastic and shared
-        self._useful, self._used_at = 1, -math.inf
-        self._room, self._surveyed_at, self._is_empty = 0, -math.inf, False
+        self._execution = execution
+        self._embedded = embedded
+        self.cpus_per_worker = _reserved_cpus(execution, embedded)
+        # For counting how many workers fit, one that reserves no CPU is still given one.
+        self._worker_resources = {
+            "CPU": self.cpus_per_worker or 1,
+            "GPU": execution.gpus_per_worker,
+            **(execution.resources or {}),
+        }
+        self._is_elastic = bool(execution.max_workers) and not embedded and not execution.workers
+        self.shrinks_when_idle = self._is_elastic and shared
 
-    def note(self, calls: int, now: float) -> None:
-        """So many calls wait, or are about to."""
-        self._useful = max(self._useful, math.ceil(calls / self._execution.threads))
-        self._used_at = now
+        # What the rounds have asked for.
+        self._useful_workers = 1
+        self._last_used_at = -math.inf
 
-    def wanted(self, now: float) -> int:
+        # What the latest survey of the cluster found.
+        self._workers_that_fit = 0
+        self._cluster_is_empty = False
+        self._surveyed_at = -math.inf
+
+    def record_load(self, calls: int, now: float) -> None:
+        """Note that this many calls are waiting, or are about to be."""
+        workers_needed = math.ceil(calls / self._execution.threads)
+        self._useful_workers = max(self._useful_workers, workers_needed)
+        self._last_used_at = now
+
+    def wanted_workers(self, now: float) -> int:
+        """Return how many actors the pool should have now, whether Ray can place them or not."""
         execution = self._execution
-        if now - self._surveyed_at > SURVEY_SECONDS:
-            have, self._surveyed_at = ray.cluster_resources(), now
-            self._room = int(min(have.get(k, 0) / each for k, each in self._claims.items() if each))
-            self._is_empty = not have.get("CPU")
-        if self.shrinks and now - self._used_at > execution.patience:
-            self._useful = 1  # One stays, so that the server is ready.
-        if self._elastic:
-            count = self._useful
+        if now - self._surveyed_at > SURVEY_INTERVAL_SECONDS:
+            self._survey_cluster(now)
+        if self.shrinks_when_idle and now - self._last_used_at > execution.patience:
+            self._useful_workers = 1  # One stays, so that the server is ready.
+
+        if execution.workers:
+            wanted = execution.workers
+        elif self._is_elastic:
+            wanted = self._useful_workers
+        elif self._embedded:
+            wanted = max(self._workers_that_fit, 1)
         else:
-            count = max(self._room, 1 if self._embedded else min(self._useful, USUAL_MOST))
-        return int(min(execution.workers or count, execution.max_workers or math.inf))
+            wanted = max(self._workers_that_fit, min(self._useful_workers, DEFAULT_MAX_WORKERS))
+        if execution.max_workers:
+            return min(wanted, execution.max_workers)
+        return wanted
+
+    def _survey_cluster(self, now: float) -> None:
+        """Find how many workers the cluster could hold, going by its scarcest resource."""
+        totals = ray.cluster_resources()
+        room_by_resource = [
+            totals.get(name, 0) / amount
+            for name, amount in self._worker_resources.items()
+            if amount
+        ]
+        self._workers_that_fit = int(min(room_by_resource))
+        self._cluster_is_empty = not totals.get("CPU")
+        self._surveyed_at = now
 
     @property
-    def patience(self) -> float:
-        """Seconds to wait for a first worker to be placed."""
-        return self._execution.patience * (BOOT_FACTOR if self._elastic or self._is_empty else 1)
+    def placement_patience(self) -> float:
+        """The seconds to wait for Ray to place a first worker."""
+        if self._is_elastic or self._cluster_is_empty:
+            return self._execution.patience * BOOT_PATIENCE_FACTOR
+        return self._execution.patience
 
-    def unmet(self) -> OracleError:
-        free, claims = ray.available_resources(), self._claims | {"CPU": self.cpus}
-        needs, has = (
-            " and ".join(f"{amounts.get(k, 0):g} {k}{'s' * k.endswith('PU')}" for k in claims)
-            for amounts in (claims, free)
-        )
+    def placement_error(self) -> OracleError:
+        """Return the error for a cluster that placed no worker, saying what it lacks."""
+        needed = self._worker_resources | {"CPU": self.cpus_per_worker}
+        available = ray.available_resources()
+        free = {name: available.get(name, 0) for name in needed}
         return OracleError(
-            f"the cluster could not place a worker in {self.patience:g} s. Each needs {needs}, and "
-            f"{has} are free. Lower cpus_per_worker, gpus_per_worker or resources, add nodes, or "
-            "raise patience"
+            f"the cluster could not place a worker in {self.placement_patience:g} s. "
+            f"Each needs {_describe_resources(needed)}, and {_describe_resources(free)} are free. "
+            "Lower cpus_per_worker, gpus_per_worker or resources, add nodes, or raise patience"
         )
+
+
+def _reserved_cpus(execution: Execution, embedded: bool) -> float:
+    """Return the CPUs that a worker reserves from Ray."""
+    if execution.cpus_per_worker is not None:
+        return execution.cpus_per_worker
+    # An embedded Ray reserves none unless asked to, so that workers may outnumber the cores.
+    return 0.0 if embedded else 1.0
+
+
+def _describe_resources(amounts: Mapping[str, float]) -> str:
+    """Put amounts of Ray resources into words.
+
+    >>> _describe_resources({"CPU": 2.0, "licence": 1})
+    '2 CPUs and 1 licence'
+    """
+    phrases = []
+    for name, amount in amounts.items():
+        unit = f"{name}s" if name.endswith("PU") else name
+        phrases.append(f"{amount:g} {unit}")
+    return " and ".join(phrases)

@@ -1,223 +1,370 @@
-"""Share rounds among workers so that every call is settled exactly once."""
+"""Share the calls of rounds among workers, so that every call is settled exactly once."""
 
 import itertools
 import math
-from collections import OrderedDict
+from collections import Counter, OrderedDict
 
 import numpy as np
 
-from oracle_workers.scheduling.sizing import MOST_CHUNKS, CallTimes
+from oracle_workers.scheduling.duplicates import DuplicatePolicy, Trust
+from oracle_workers.scheduling.sizing import MAX_CHUNKS_PER_WORKER, CallTimes
 from oracle_workers.scheduling.state import Chunk, Job, Worker
 from protocol import Answers, Failure
 
+SUSPECT_SPLIT = 8
+"""The calls of a lost worker run again in groups this many times smaller. Each step of the search
+for a fatal call costs a worker, so it narrows down faster than bisection would."""
+
 
 class Scheduler:
+    """Cuts jobs into chunks for free slots, and recovers from late, silent and lost workers.
+
+    Its owner submits jobs, sends the chunks that `assign` returns, and reports each outcome with
+    `finish` or `lose`. From time to time it also calls `duplicate_stragglers`, `timed_out_chunks`
+    and `wasted_workers`. Every `now` is in seconds, on any one clock that never goes back.
+
+    Args:
+        retries: How often a call is run again after it has failed.
+        duplicate: Whether late calls may be run a second time on idle slots.
+        vectorized: Whether the simulator runs a whole chunk in one invocation.
+
+    Attributes:
+        times: The statistics of the finished calls' times.
+        chunks: The chunks that are running, as an ordered set.
+        slots: The number of slots on all workers that are not suspended.
+    """
+
     def __init__(self, retries: int = 2, duplicate: bool = True, vectorized: bool = False) -> None:
         self.times = CallTimes()
-        self.jobs: list[Job] = []
         self.chunks: dict[Chunk, None] = {}
         self.slots = 0
-        self._retries, self._vectorized = retries, vectorized
-        self._repeatable: bool | None = None if duplicate else False
-        """Whether a copy may answer for the original. None until two runs are compared."""
-        self._idle: OrderedDict[Worker, None] = OrderedDict()
+        self._max_retries = retries
+        self._vectorized = vectorized
+        self._duplicates = DuplicatePolicy(enabled=duplicate)
+        # The job that was served longest ago comes first.
+        self._jobs: list[Job] = []
+        # The workers that have a free slot, in the order in which they are offered work.
+        self._available: OrderedDict[Worker, None] = OrderedDict()
+        # Two running totals over the busy slots, which give the work in progress without a scan.
         self._busy_slots = 0
-        self._busy_until = 0.0
-        """The sum, over busy slots, of the time at which each should be free."""
+        self._sum_of_expected_ends = 0.0
+
+    # Workers and jobs come and go.
 
     def add_worker(self, worker: Worker) -> None:
-        """A new one, or one that was away."""
-        self.slots, worker.away = self.slots + worker.slots, False
-        if worker.free:
-            self._idle[worker] = None
+        """Start giving work to a new worker, or to one that was suspended."""
+        self.slots += worker.slots
+        worker.suspended = False
+        if worker.free_slots:
+            self._available[worker] = None
 
     def suspend(self, worker: Worker) -> None:
-        """Run a silent worker's calls elsewhere, blaming none. Its own runs become the copies."""
-        self.slots, worker.away = self.slots - worker.slots, True
-        self._idle.pop(worker, None)
-        for chunk in (each for each in worker.chunks if not each.copy):
-            chunk.copy, calls = True, chunk.open_calls
-            chunk.job.retries += len(calls)
-            chunk.job.pending.extendleft(reversed(calls))
+        """Stop giving work to a silent worker, and run its calls elsewhere without blaming them.
+
+        The worker may yet return with its answers, so its own chunks become the duplicates.
+        """
+        self.slots -= worker.slots
+        worker.suspended = True
+        self._available.pop(worker, None)
+        for chunk in worker.chunks:
+            if not chunk.is_duplicate:
+                chunk.is_duplicate = True
+                chunk.job.retry_without_blame(chunk.unsettled_calls)
 
     def submit(self, job: Job) -> None:
-        self.jobs.append(job)
+        """Start scheduling a job's calls."""
+        self._jobs.append(job)
 
     def withdraw(self, job: Job) -> None:
-        """Forget a job, finished or not. What still runs for it becomes useless."""
-        job.open.clear()
-        self.jobs.remove(job)
+        """Forget a job, finished or not. Any chunk that still runs for it becomes unwanted."""
+        job.unsettled.clear()
+        self._jobs.remove(job)
+
+    # Handing out work.
 
     def assign(self, now: float) -> list[Chunk]:
-        """Fill idle slots, serving first the job that holds the fewest."""
-        chunks: list[Chunk] = []
-        while self._idle:
-            waiting = [job for job in self.jobs if job.suspects or job.pending]
-            waiting = waiting or [job for job in self.jobs if job.copies]
-            if not waiting:
+        """Fill the free slots with waiting calls, and return the new chunks for sending."""
+        chunks = []
+        while self._available:
+            job = self._next_job()
+            if job is None:
                 break
-            job = min(waiting, key=lambda job: job.slots)
-            # Jobs that hold equally many take turns.
-            self.jobs.remove(job)
-            self.jobs.append(job)
-            if job.suspects:
-                worker = next((each for each in self._idle if not each.chunks), None)
+            if job.suspect_groups:
+                worker = self._empty_worker()
                 if worker is None:
-                    break  # Let one drain.
-                calls = [call for call in job.suspects.popleft() if call in job.open]
-                width, copy = worker.slots, False
+                    break  # Hand out nothing more, so that some worker becomes empty.
+                chunk = self._cut_suspect_chunk(job, worker, now)
             else:
-                worker, copy = next(iter(self._idle)), not job.pending
-                calls, width = self._cut(job, worker, now)
-            if calls:
-                chunks.append(self._start(job, worker, calls, width, now, copy))
+                worker = next(iter(self._available))
+                chunk = self._cut_chunk(job, worker, now)
+            if chunk is not None:
+                self._occupy(chunk)
+                chunks.append(chunk)
         return chunks
 
-    def _cut(self, job: Job, worker: Worker, now: float) -> tuple[list[int], int]:
-        queue = job.pending or job.copies
-        if self._vectorized:  # Its cost may hardly depend on the size, so never split it further.
-            width, depth = 1, math.ceil(len(job.open) / self.slots) or 1
-        else:
-            lanes = min(MOST_CHUNKS, math.ceil(worker.slots / self.times.width(self.slots)))
-            width = math.ceil(worker.slots / lanes)
-            if len(worker.chunks) + 1 >= MOST_CHUNKS or width > worker.free:
-                width = worker.free
-            running = max(0.0, self._busy_until - self._busy_slots * now) if job.pending else 0.0
-            horizon = (len(queue) * self.times.mean + running) / self.slots
-            depth = self.times.depth(horizon, worker.slowness if worker.slowness > 2 else 1.0)
-        calls = job.take(queue, min(width * depth, job.largest_chunk))
-        return calls, min(width, len(calls))
+    def _next_job(self) -> Job | None:
+        """Choose the waiting job that holds the fewest slots. Jobs that are level take turns.
 
-    def _start(
-        self, job: Job, worker: Worker, calls: list[int], width: int, now: float, copy: bool
-    ) -> Chunk:
-        expected = math.ceil(len(calls) / width) * self.times.mean
-        chunk = Chunk(job, worker, calls, width, now, expected, copy)
-        self.chunks[chunk] = worker.chunks[chunk] = None
-        job.duplicates += copy * len(calls)
-        self._occupy(chunk, +width)
-        return chunk
+        Duplicates wait until no job has any other call to run.
+        """
+        waiting = [job for job in self._jobs if job.suspect_groups or job.pending]
+        if not waiting:
+            waiting = [job for job in self._jobs if job.pending_duplicates]
+        if not waiting:
+            return None
+        chosen = min(waiting, key=lambda job: job.busy_slots)
+        self._jobs.remove(chosen)
+        self._jobs.append(chosen)
+        return chosen
 
-    def _occupy(self, chunk: Chunk, slots: int) -> None:
-        chunk.worker.free -= slots
-        chunk.job.slots += slots
-        self._busy_slots += slots
-        self._busy_until += slots * (chunk.started + chunk.expected)
-        if chunk.worker.away or not chunk.worker.free:
-            self._idle.pop(chunk.worker, None)
+    def _empty_worker(self) -> Worker | None:
+        """Return an available worker that runs nothing at all, if there is one."""
+        for worker in self._available:
+            if not worker.chunks:
+                return worker
+        return None
+
+    def _cut_suspect_chunk(self, job: Job, worker: Worker, now: float) -> Chunk | None:
+        """Give a whole worker to the next group of suspects. None if they are all settled."""
+        group = job.suspect_groups.popleft()
+        calls = [call for call in group if call in job.unsettled]
+        if not calls:
+            return None
+        width = worker.slots
+        return Chunk(job, worker, calls, width, now, self._expected_seconds(len(calls), width))
+
+    def _cut_chunk(self, job: Job, worker: Worker, now: float) -> Chunk | None:
+        """Cut a chunk from the pending calls, or else the duplicates. None if all are settled."""
+        is_duplicate = not job.pending
+        queue = job.pending_duplicates if is_duplicate else job.pending
+        if self._vectorized:
+            # An invocation's cost may hardly depend on its size, so a slot takes its whole share.
+            width = 1
+            depth = max(1, math.ceil(len(job.unsettled) / self.slots))
         else:
-            self._idle[chunk.worker] = None
-            if chunk.worker.slowness <= 2 and slots < 0:  # Slow workers are asked last.
-                self._idle.move_to_end(chunk.worker, last=False)
+            width = self._chunk_width(worker)
+            running_seconds = 0.0 if is_duplicate else self._running_slot_seconds(now)
+            depth = self._chunk_depth(worker, len(queue), running_seconds)
+
+        calls = job.take(queue, min(width * depth, job.max_chunk_calls))
+        if not calls:
+            return None
+        width = min(width, len(calls))
+        expected_seconds = self._expected_seconds(len(calls), width)
+        return Chunk(job, worker, calls, width, now, expected_seconds, is_duplicate)
+
+    def _chunk_width(self, worker: Worker) -> int:
+        """Return a width near the ideal one that splits the worker's slots into equal parts."""
+        is_last_chunk = len(worker.chunks) + 1 >= MAX_CHUNKS_PER_WORKER
+        if is_last_chunk:
+            return worker.free_slots
+        ideal_width = self.times.chunk_width(self.slots)
+        parts = min(MAX_CHUNKS_PER_WORKER, math.ceil(worker.slots / ideal_width))
+        return min(math.ceil(worker.slots / parts), worker.free_slots)
+
+    def _chunk_depth(self, worker: Worker, queued_calls: int, running_seconds: float) -> int:
+        """Return the calls for each slot, given the work that is queued and the work under way."""
+        remaining_seconds = (queued_calls * self.times.mean + running_seconds) / self.slots
+        slowness = worker.slowness if worker.is_slow else 1.0
+        return self.times.chunk_depth(remaining_seconds, slowness)
+
+    def _running_slot_seconds(self, now: float) -> float:
+        """Return the sum, over the busy slots, of the time until each should be free."""
+        return max(0.0, self._sum_of_expected_ends - self._busy_slots * now)
+
+    def _expected_seconds(self, calls: int, width: int) -> float:
+        """Return how long so many calls should take on `width` slots."""
+        return math.ceil(calls / width) * self.times.mean
+
+    # Keeping count of slots.
+
+    def _occupy(self, chunk: Chunk) -> None:
+        """Record that a chunk has started, and takes up its slots."""
+        self.chunks[chunk] = None
+        chunk.worker.chunks[chunk] = None
+        if chunk.is_duplicate:
+            chunk.job.duplicates += len(chunk.calls)
+        self._count_busy_slots(chunk, chunk.width)
+        if not chunk.worker.free_slots:
+            del self._available[chunk.worker]
 
     def _release(self, chunk: Chunk) -> None:
-        del self.chunks[chunk], chunk.worker.chunks[chunk]
-        self._occupy(chunk, -chunk.width)
+        """Record that a chunk has ended, and frees its slots."""
+        worker = chunk.worker
+        del self.chunks[chunk]
+        del worker.chunks[chunk]
+        self._count_busy_slots(chunk, -chunk.width)
+        if worker.suspended:
+            return
+        self._available[worker] = None
+        if not worker.is_slow:  # A slow worker stays behind, and so is offered work last.
+            self._available.move_to_end(worker, last=False)
+
+    def _count_busy_slots(self, chunk: Chunk, change: int) -> None:
+        """Add `change` to every count of busy slots that the chunk is part of."""
+        chunk.worker.free_slots -= change
+        chunk.job.busy_slots += change
+        self._busy_slots += change
+        self._sum_of_expected_ends += change * chunk.expected_end
+
+    # Taking replies.
 
     def finish(self, chunk: Chunk, reply: Answers) -> Answers:
-        """Take a worker's reply, and return the part of it that settles calls."""
-        job, worker = chunk.job, chunk.worker
-        if len(reply.calls):
-            seconds = reply.seconds.tolist()
-            self.times.add(seconds)
-            worker.slowness += 0.5 * (
-                sum(seconds) / len(seconds) / self.times.mean - worker.slowness
-            )
+        """Take a worker's reply to a chunk, and queue again whatever it leaves unsettled.
+
+        Returns:
+            The part of the reply that settles calls: the accepted values and the final failures.
+        """
+        self._record_times(chunk.worker, reply)
         self._release(chunk)
-        calls = reply.calls.tolist()
-        if chunk.copy or job.held:
-            accept = [self._vouch(chunk, call, reply.sample(i)) for i, call in enumerate(calls)]
+        accepted = self._accept_values(chunk, reply)
+        if chunk.is_duplicate:
+            # A duplicate's failures are left for the original to confirm.
+            final_failures = []
+            self._offer_untried_again(chunk, reply)
         else:
-            accept = [call in job.open for call in calls]
-        job.open.difference_update(itertools.compress(calls, accept))
-        failures = []
-        if not chunk.copy:  # A copy's failure is left for the original to confirm.
-            for failure in reply.failures:
-                if failure.call in job.open and (final := job.strike(failure, self._retries)):
-                    failures.append(final)
-            job.pending.extendleft(reversed(chunk.open_calls))
-        else:  # The original is copied only once, so what a copy hands back must be offered again.
-            tried = {*calls, *(failure.call for failure in reply.failures)}
-            job.copies.extend(call for call in chunk.open_calls if call not in tried)
-        whole = all(accept) and not reply.failures
-        return reply if whole else reply.only(np.array(accept, bool), failures)
+            final_failures = self._count_failures(chunk.job, reply)
+            chunk.job.requeue(chunk.unsettled_calls)
 
-    def _trusts_copies(self, job: Job) -> bool | None:
-        if False in (self._repeatable, job.repeatable):
-            return False
-        return self._repeatable or job.repeatable
+        if all(accepted) and not reply.failures:
+            return reply
+        return reply.only(np.array(accepted, bool), final_failures)
 
-    def _vouch(self, chunk: Chunk, call: int, sample: bytes) -> bool:
-        """Whether to accept a value. Taking the faster of two different samples would bias them."""
+    def _record_times(self, worker: Worker, reply: Answers) -> None:
+        """Learn from a reply how long calls take, in the whole pool and on this worker."""
+        if len(reply.calls) == 0:
+            return
+        seconds = reply.seconds.tolist()
+        self.times.add(seconds)
+        mean_seconds = sum(seconds) / len(seconds)
+        worker.update_slowness(mean_seconds / self.times.mean)
+
+    def _accept_values(self, chunk: Chunk, reply: Answers) -> list[bool]:
+        """Settle the calls whose values count. Returns whether each row of the reply does."""
         job = chunk.job
-        if call in job.held and self._repeatable is not False:
-            self._repeatable = job.held[call] == sample
-        job.held[call] = sample
-        if call not in job.open:
-            return False
-        trusted = self._trusts_copies(job)
-        if chunk.copy and trusted is None:
-            job.copies.append(call)
-        return not chunk.copy or bool(trusted)
+        calls = reply.calls.tolist()
+        if chunk.is_duplicate or job.last_samples:
+            accepted = []
+            for row, call in enumerate(calls):
+                accepted.append(self._duplicates.review(chunk, call, reply.sample(row)))
+        else:
+            accepted = [call in job.unsettled for call in calls]
+        job.unsettled.difference_update(itertools.compress(calls, accepted))
+        return accepted
+
+    def _count_failures(self, job: Job, reply: Answers) -> list[Failure]:
+        """Count a reply's failed attempts, and return those after which a call is given up on."""
+        final_failures = []
+        for failure in reply.failures:
+            if failure.call not in job.unsettled:
+                continue
+            final_failure = job.count_failed_attempt(failure, self._max_retries)
+            if final_failure is not None:
+                final_failures.append(final_failure)
+        return final_failures
+
+    def _offer_untried_again(self, duplicate: Chunk, reply: Answers) -> None:
+        """Queue the calls that a duplicate handed back, since a chunk is duplicated only once."""
+        tried = set(reply.calls.tolist())
+        tried.update(failure.call for failure in reply.failures)
+        untried = [call for call in duplicate.unsettled_calls if call not in tried]
+        duplicate.job.pending_duplicates.extend(untried)
+
+    # Faults.
 
     def lose(
         self, worker: Worker, reason: str, culprit: Chunk | None = None
     ) -> list[tuple[Job, Failure]]:
-        """Remove a worker, queue its calls again, and return those that are now given up on.
+        """Remove a worker for good, and queue its calls again.
 
-        A call is blamed only when it ran alone. Others run again in groups an eighth as
-        large, until the one that kills its worker stands alone.
+        A call is blamed for the loss only if it ran alone. Calls that ran together become
+        suspects: they run again in smaller and smaller groups, until the fatal one stands alone.
+
+        Args:
+            worker: The worker that died or was ended.
+            reason: The message for a call that is blamed.
+            culprit: The chunk that caused the loss, if that is known, as after a timeout.
+
+        Returns:
+            The calls that are now given up on, each as its job and its final failure.
         """
         chunks = list(worker.chunks)
-        company = sum(len(chunk.calls) for chunk in ([culprit] if culprit else chunks))
+        suspect_chunks = chunks if culprit is None else [culprit]
+        suspect_count = sum(len(chunk.calls) for chunk in suspect_chunks)
         given_up = []
         for chunk in chunks:
             self._release(chunk)
-            job, calls = chunk.job, chunk.open_calls
-            if chunk.copy or not calls:
+            job = chunk.job
+            calls = chunk.unsettled_calls
+            if chunk.is_duplicate or not calls:
                 continue
-            if culprit not in (None, chunk):
-                job.retries += len(calls)
-                job.pending.extendleft(reversed(calls))
-            elif company > 1:
-                job.retries += len(calls)
-                size = max(1, company // 8)
-                job.suspects.extend(calls[i : i + size] for i in range(0, len(calls), size))
-            elif final := job.strike(Failure(calls[0], reason, final=False), self._retries):
-                given_up.append((job, final))
+            if chunk not in suspect_chunks:
+                job.retry_without_blame(calls)
+            elif suspect_count > 1:
+                _retry_in_groups(job, calls, max(1, suspect_count // SUSPECT_SPLIT))
             else:
-                job.suspects.appendleft(calls)
-        if not worker.away:
+                final_failure = self._blame(job, calls[0], reason)
+                if final_failure is not None:
+                    given_up.append((job, final_failure))
+        if not worker.suspended:
             self.suspend(worker)
         return given_up
 
-    def copy_stragglers(self, now: float) -> None:
-        """Offer the calls of late chunks to slots that have nothing else to do."""
-        if not (self._idle and self.times.known) or self._repeatable is False:
+    def _blame(self, job: Job, call: int, reason: str) -> Failure | None:
+        """Count a lost worker against a call. Returns its final failure, or retries it alone."""
+        attempt = Failure(call, reason, final=False)
+        final_failure = job.count_failed_attempt(attempt, self._max_retries)
+        if final_failure is None:
+            job.suspect_groups.appendleft([call])
+        return final_failure
+
+    def duplicate_stragglers(self, now: float) -> None:
+        """Offer the calls of late chunks to the slots that have nothing else to do."""
+        if not self._available or not self.times.known or self._duplicates.refuses_all:
             return
-        delay = self.times.delay()
+        delay = self.times.straggler_delay()
         for chunk in self.chunks:
-            late = now > chunk.started + chunk.expected + delay
-            fresh = not (chunk.copy or chunk.copied or chunk.job.pending)
-            if late and fresh and self._trusts_copies(chunk.job) is not False:
-                chunk.copied = True
-                chunk.job.copies.extend(chunk.open_calls)
+            is_late = now > chunk.expected_end + delay
+            if is_late and self._may_duplicate(chunk):
+                chunk.was_duplicated = True
+                chunk.job.pending_duplicates.extend(chunk.unsettled_calls)
 
-    def timed_out(self, now: float, timeout: float) -> list[Chunk]:
-        """Chunks whose last call, even if it began as late as allowed, has had its time."""
-        return [
-            chunk
-            for chunk in self.chunks
-            if now - chunk.started
-            > (timeout * len(chunk.calls) if self._vectorized else chunk.allowance + timeout)
-        ]
+    def _may_duplicate(self, chunk: Chunk) -> bool:
+        """Whether a chunk is an original without a duplicate, whose job could use one now."""
+        if chunk.is_duplicate or chunk.was_duplicated or chunk.job.pending:
+            return False
+        return self._duplicates.trust_for(chunk.job) is not Trust.REFUSED
 
-    def wasted(self, now: float, grace: float) -> list[Worker]:
-        """Workers that have spent `grace` seconds on nothing but calls that nobody awaits."""
-        stale: dict[Worker, int] = {}
+    def timed_out_chunks(self, now: float, timeout: float) -> list[Chunk]:
+        """Return the chunks in which some call must have run for more than `timeout` seconds."""
+        timed_out = []
         for chunk in self.chunks:
-            if chunk.useless_since is None and chunk.job.open.isdisjoint(chunk.calls):
-                chunk.useless_since = now
-            if chunk.useless_since is not None and now - chunk.useless_since > grace:
-                stale[chunk.worker] = stale.get(chunk.worker, 0) + 1
-        return [worker for worker, count in stale.items() if count == len(worker.chunks)]
+            if now - chunk.started_at > self._time_limit(chunk, timeout):
+                timed_out.append(chunk)
+        return timed_out
+
+    def _time_limit(self, chunk: Chunk, timeout: float) -> float:
+        """Return the longest that a chunk can last if none of its calls passes `timeout`."""
+        if self._vectorized:
+            return timeout * len(chunk.calls)
+        return chunk.allowance + timeout  # Its last call may begin as the allowance ends.
+
+    def wasted_workers(self, now: float, grace_seconds: float) -> list[Worker]:
+        """Return the workers whose every chunk has been unwanted for over `grace_seconds`.
+
+        A chunk's time starts when this method first sees that all of its calls are settled.
+        """
+        wasted_chunks: Counter[Worker] = Counter()
+        for chunk in self.chunks:
+            if chunk.unwanted_since is None and chunk.job.unsettled.isdisjoint(chunk.calls):
+                chunk.unwanted_since = now
+            if chunk.unwanted_since is not None and now - chunk.unwanted_since > grace_seconds:
+                wasted_chunks[chunk.worker] += 1
+        return [worker for worker, count in wasted_chunks.items() if count == len(worker.chunks)]
+
+
+def _retry_in_groups(job: Job, suspects: list[int], group_size: int) -> None:
+    """Queue calls that may have killed a worker, in groups that each get a worker to themselves."""
+    job.retries += len(suspects)
+    for start in range(0, len(suspects), group_size):
+        job.suspect_groups.append(suspects[start : start + group_size])
