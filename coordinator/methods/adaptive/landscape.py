@@ -1,4 +1,7 @@
-"""What the model says around an answer: slopes, slices and prices, each with its error."""
+"""What the model says around an answer: slopes, slices and multipliers, each with its error.
+
+`Landscape` is this method's `Surrogate`, whose protocol gives the shapes and units of its members.
+"""
 
 from collections.abc import Sequence
 
@@ -6,145 +9,202 @@ import numpy as np
 from scipy import linalg
 
 from coordinator.geometry import Region
-from coordinator.methods.adaptive import settings
-from coordinator.methods.adaptive.model import Frame, Knowledge, Model
-from coordinator.methods.adaptive.model.rows import Points
+from coordinator.methods.adaptive.blocks import MAX_BLOCK_SIZE
+from coordinator.methods.adaptive.indices import CONSTRAINTS, LIMITS, MEASURED, OBJECTIVE
+from coordinator.methods.adaptive.model.fitting import fit_outputs
+from coordinator.methods.adaptive.model.frame import LEAST_PROBE_RADIUS, Frame
+from coordinator.methods.adaptive.model.model import SIGNIFICANT_ERRORS, Model, build_model
+from coordinator.methods.adaptive.model.points import FAR_DISTANCE, locate_points
+from coordinator.methods.adaptive.multiplier_intervals import Expansion, multiplier_intervals
+from coordinator.methods.adaptive.samples.sample_set import SampleSet
+from coordinator.methods.adaptive.samples.sampled_round import SampledRound
 from coordinator.methods.adaptive.trust import Trust
-from coordinator.methods.arrays import dense, ratio
-from coordinator.methods.ranges import Ranges
+from coordinator.methods.arrays import ratio
 from protocol import Floats, QueryBatch
 
-ON_EDGE = 1e-4
-"""A variable this near its bound, in units of the trust region, is held by it."""
+HIDDEN_BIAS_ERRORS = 1.5
+"""The standard errors of bias in a slope that a fit could fail to show."""
+EXPLORED_DISTANCE = FAR_DISTANCE / 2
+"""Calls within this local distance count as explored. Those further away hardly shape the fit."""
+LEAST_FRAME_SCALE = 1e-50
+"""The scale of a variable that no call has moved."""
 
 
 class Landscape:
-    """Its arrays have a row for each free variable, and a column for each output."""
+    """A model, seen from an answer.
+
+    Attributes:
+        free: The indices of the free variables.
+        slopes: The measured outputs' slopes at the answer, per box coordinate, in the user's units.
+        margins: The half-width of each slope's interval.
+    """
 
     def __init__(
-        self, model: Model, known: Knowledge, center: Floats, x: Floats, region: Region,
+        self,
+        model: Model,
+        samples: SampleSet,
+        center: Floats,
+        x: Floats,
+        region: Region,
         units: Floats | float = 1.0,
-    ) -> None:  # fmt: skip
-        """The model lies around `center`. `units` turns its prices into the user's."""
-        self._model, self._known, self._center, self._x = model, known, center, x
-        self.region, self.free, self.frame = region, region.free, model.frame
-        self._units, self._squares = units, (self.frame.inverse**2).T
-        self._z = z = self.frame.local((x - center)[self.free])
-        self._slopes = self.frame.inverse.T @ model.jacobian(z)
-        doubts = model.slope_errors**2 + (model.bend_errors * z[:, None]) ** 2
-        # Probes read a chord. Its bias is taken to be that of 1 / x, as far as noise could hide it.
-        square = np.mean((self.frame.local(known.rounds[-1].offsets) ** 2).sum(axis=1))
-        chords = ratio(square * (model.bends**2).sum(axis=0), 4 * linalg.norm(model.slopes, axis=0))
-        biases = np.minimum(chords, settings.HIDDEN * model.slope_errors)
-        self._biases = np.sqrt(self._squares @ biases**2)
-        self._errors = np.sqrt(self._squares @ doubts + self._biases**2)
-        gain = model.gain_at(z)[:-1] / units
-        self.slopes = self._slopes[:, :-1] * gain
-        self.margins = settings.SIGNIFICANT * self._errors[:, :-1] * gain
-        self._worth = model.prices_in_units(np.ones(len(model.levels)))[:-1] * units
+    ) -> None:
+        """Expand the model at the answer.
 
-    @classmethod
-    def surveyed(
-        cls, rounds: Sequence[tuple[QueryBatch, Floats]], x: Floats, region: Region,
-        frame: Frame | None,
-    ) -> "Landscape":  # fmt: skip
-        """From calls that no search has modelled."""
-        free, known = region.free, Knowledge(region.free)
-        if frame is None:
-            moves = np.vstack([batch.centers - x for batch, _ in rounds])[:, free]
-            frame = Frame(np.sqrt(np.mean(moves**2, axis=0)) / settings.PROBE + 1e-50, None)
-        known.ranges = Ranges(indicators=False)
-        for batch, values in rounds:
-            known.repeatable, known.budget = batch.repeatable, known.budget + batch.size
-            known.add(batch, np.arange(batch.size), values)
-        model = Model(known, x[free], frame)
-        model.aim()
-        return cls(model, known, x, x, region)
+        Args:
+            model: The last model.
+            samples: The calls that it was fitted to.
+            center: The point around which it was fitted, with all its variables.
+            x: The answer, with all its variables.
+            region: The search space.
+            units: The factor that turns each goal's multiplier into the units that the user stated.
+        """
+        self._model = model
+        self._samples = samples
+        self._center = center
+        self._x = x
+        self._region = region
+        self._units = units
+        self.free = region.free
+        self._z = model.frame.to_local((x - center)[self.free])
+        # Turns the variances of independent slopes from local into box coordinates.
+        self._variances_to_box = (model.frame.inverse**2).T
+
+        local_variances = model.errors.slope**2 + (model.errors.curvature * self._z[:, None]) ** 2
+        local_biases = _slope_biases(model, samples.rounds[-1])
+        # These three are in box coordinates and model units, with a column for all n outputs.
+        self._slopes = model.frame.inverse.T @ model.jacobian(self._z)
+        self._biases = np.sqrt(self._variances_to_box @ local_biases**2)
+        self._errors = np.sqrt(self._variances_to_box @ local_variances + self._biases**2)
+
+        to_user_units = model.natural_scale_at(self._z)[MEASURED] / units
+        self.slopes = self._slopes[:, MEASURED] * to_user_units
+        self.margins = SIGNIFICANT_ERRORS * self._errors[:, MEASURED] * to_user_units
+        # What a multiplier of 1 in model units is in the user's, for each constraint.
+        natural_units = model.natural_multipliers(np.ones(len(model.center_values)))
+        self._multiplier_units = (natural_units[MEASURED] * units)[LIMITS]
 
     def explored(self) -> Floats:
-        """How far down and up each variable may move alone, and stay among the calls read."""
-        rounds, x = self._known.rounds, self._x[self.free]
-        points = Points(rounds, x, self.frame)
-        near = points.far <= max(settings.FAR**2 / 4, points.far.min())
-        found = [0 * x]
-        for i in np.unique(points.round_of[near]).tolist():
-            moves = rounds[i].offsets[near[points.round_of == i]].toarray() + rounds[i].center - x
-            found += [moves.min(axis=0), moves.max(axis=0)]
-        most = np.sqrt(points.far[near].max() / self._squares.sum(axis=1))
-        return np.clip([np.min(found, axis=0), np.max(found, axis=0)], -most, most)
+        """How far down and up each variable may move alone, and stay among the calls that count."""
+        rounds = self._samples.rounds
+        x = self._x[self.free]
+        points = locate_points(rounds, x, self._model.frame)
+        squared_distances = points.squared_distances
+        is_near = squared_distances <= max(EXPLORED_DISTANCE**2, squared_distances.min())
+
+        extremes = [0 * x]
+        for index in np.unique(points.round_of[is_near]).tolist():
+            offsets = rounds[index].offsets[is_near[points.round_of == index]].toarray()
+            moves = offsets + rounds[index].center - x
+            extremes += [moves.min(axis=0), moves.max(axis=0)]
+        # In a slanted region, a variable that moves alone leaves the calls sooner than that.
+        longest = np.sqrt(squared_distances[is_near].max() / self._variances_to_box.sum(axis=1))
+        return np.clip([np.min(extremes, axis=0), np.max(extremes, axis=0)], -longest, longest)
 
     def spans(self, explored: Floats) -> Floats:
-        """About how much each output changes over that range."""
-        return (abs(self.slopes) * np.ptp(explored, axis=0)[:, None]).max(axis=0) / 2
+        """About how much each output changes over the `explored` moves."""
+        widths = np.ptp(explored, axis=0)
+        return (abs(self.slopes) * widths[:, None]).max(axis=0) / 2
 
     def changes(self, points: Floats) -> Floats:
-        """From the answer to each point: the estimate, and its interval's two ends."""
-        model, z = self._model, self.frame.local((points - self._center)[:, self.free])
-        margins = settings.SIGNIFICANT * model.change_errors(z, self._z)
-        found = model.in_units(model.at(z) + np.multiply.outer([0, -1, 1], margins))
-        return (found - model.in_units(model.values(self._z)))[..., :-1] / self._units
+        """Each output's change from the answer to each point, and the two ends of its interval."""
+        model = self._model
+        z = model.frame.to_local((points - self._center)[:, self.free])
+        margins = SIGNIFICANT_ERRORS * model.change_errors(z, self._z)
+        values = model.values_at_each(z) + np.multiply.outer([0, -1, 1], margins)
+        changes = model.to_natural(values) - model.to_natural(model.values_at(self._z))
+        return changes[..., MEASURED] / self._units
 
     def effects(self, multipliers: Floats) -> Floats:
-        """What a tenth of each variable's range surely changes, with the limits at their prices."""
-        prices = self._prices(multipliers)
-        step = Trust(self.region, self._x).first / 2
-        slopes = (abs(self._slopes) - settings.SIGNIFICANT * self._errors).clip(0) @ prices
-        doubts = self._squares @ self._model.bend_doubts(prices)
-        bends = (abs(self._curvature(prices).diagonal()) - settings.SIGNIFICANT * doubts).clip(0)
-        return (slopes * step + bends * step**2 / 2) * self._model.gain[0]
+        """What a tenth of each variable's range surely changes in the Lagrangian."""
+        model = self._model
+        weights = self._lagrangian_weights(multipliers)
+        # The first trust region reaches a fifth of the range, or of what stands in for a huge one.
+        moves = Trust(self._region, self._x).first / 2
+        sure_slopes = (abs(self._slopes) - SIGNIFICANT_ERRORS * self._errors).clip(0) @ weights
+        curvatures = abs(self._hessian(weights).diagonal())
+        curvature_errors = self._variances_to_box @ model.lagrangian_curvature_errors(weights)
+        sure_curvatures = (curvatures - SIGNIFICANT_ERRORS * curvature_errors).clip(0)
+        changes = sure_slopes * moves + sure_curvatures * moves**2 / 2
+        return changes * model.natural_scale[OBJECTIVE]
 
-    def _prices(self, multipliers: Floats) -> Floats:
-        """In the model's units, with the objective's and that of failures."""
-        return np.concatenate([[1], ratio(multipliers, self._worth[1:]), [0]])
+    def multiplier_intervals(self, multipliers: Floats) -> Floats:
+        """An interval around each constraint's multiplier, in the user's units."""
+        weights = self._lagrangian_weights(multipliers)
+        expansion = Expansion(
+            x=self._x,
+            values=self._model.values_at(self._z),
+            slopes=self._slopes,
+            slope_errors=self._errors,
+            slope_biases=self._biases,
+            hessian=self._hessian(weights),
+        )
+        intervals = multiplier_intervals(self._model, expansion, weights, self._region)
+        return intervals[CONSTRAINTS] * self._multiplier_units[:, None]
 
-    def _curvature(self, prices: Floats) -> Floats:
-        bends = linalg.block_diag(*self._model.curvature(self._z, prices))
-        return self.frame.inverse.T @ bends @ self.frame.inverse
+    def refitted(self, rounds: Sequence[tuple[QueryBatch, Floats]], x: Floats) -> "Landscape":
+        """A landscape in the same frame around `x`, of the other outputs that these rounds hold."""
+        return fit_landscape(rounds, x, self._region, self._model.frame)
 
-    def price_intervals(self, multipliers: Floats) -> Floats:
-        """Carry the errors of the slopes and the levels through the conditions for an optimum."""
-        model, prices, scale = self._model, self._prices(multipliers), self.frame.scale
-        levels = model.values(self._z)
-        active = (prices > 0) | (levels > -settings.SIGNIFICANT * model.level_errors)
-        active[0], active[-1] = False, active[-1] and model.live[-1]
-        for pair in model.equalities:
-            active[pair[np.argmin(prices[pair])]] = False
-        found = np.zeros((len(prices), 2))
-        if not active.any():
-            return found[1:-1]
-        x, pull = self._x[self.free], self._slopes @ prices
-        low, high = np.array(self.region.extent())[:, self.free]
-        loose = np.minimum(x - low, high - x) > ON_EDGE * scale
-        sides = (np.hstack([self._slopes[:, active], self._walls(pull)]) * scale[:, None])[loose]
-        lengths, d, k = np.linalg.norm(sides, axis=0), loose.sum(), active.sum()
-        sides = ratio(sides, lengths)
-        doubts = (np.sqrt(self._errors**2 @ prices**2) * scale)[loose]
-        bends = (self._curvature(prices) * np.outer(scale, scale))[np.ix_(loose, loose)]
-        values, axes = np.linalg.eigh(bends)
-        unit = abs(values).max(initial=0) + np.linalg.norm(doubts) + 1e-9 * lengths.max() + 1e-300
-        bends = axes * (abs(values) / unit + settings.SMALL**3) @ axes.T
-        system = np.block([[bends, sides], [sides.T, np.zeros((len(lengths),) * 2)]])
-        rows = np.linalg.pinv(system, 1e-8, hermitian=True)[d : d + k, : d + k]
-        rows = ratio(rows, lengths[:k, None]) * np.append(np.ones(d), ratio(unit, lengths[:k]))
-        middle = prices[active] - rows @ np.append((pull * scale)[loose], levels[active])
-        error = np.sqrt(rows**2 @ np.append(doubts, model.level_errors[active]) ** 2)
-        bias = abs(rows[:, :d]) @ (self._biases @ prices * scale)[loose]  # It may all lean one way.
-        margin = settings.SIGNIFICANT * error + bias
-        found[active, 0] = np.minimum(middle - margin, prices[active])
-        found[active, 1] = np.maximum(middle + margin, prices[active])
-        return found[1:-1] * self._worth[1:, None]
+    def _lagrangian_weights(self, multipliers: Floats) -> Floats:
+        """The user's multipliers in model units, between the objective's 1 and a 0 for failures."""
+        return np.concatenate([[1], ratio(multipliers, self._multiplier_units), [0]])
 
-    def _walls(self, pull: Floats) -> Floats:
-        """The normals of the linear constraints and the domain that the answer lies against."""
-        region, x, scale = self.region, self._x, self.frame.scale
-        found = np.empty((0, len(self.free)))
-        if linear := region.linear:
-            rows, values = dense(linear.matrix)[:, self.free], linear.matrix @ x
-            gaps = np.minimum(values - linear.lower, linear.upper - values)
-            found = rows[gaps <= ON_EDGE * (abs(rows) @ scale)]
-        if region.domain:
-            beyond = x.copy()
-            beyond[self.free] -= ratio(pull, np.linalg.norm(pull / scale)) * settings.SMALL
-            normal = (beyond - region.project_without_linear(beyond))[self.free]
-            found = np.vstack([found, normal * (abs(normal / scale).max() > ON_EDGE)])
-        return found.T
+    def _hessian(self, weights: Floats) -> Floats:
+        """The Lagrangian's Hessian at the answer, in box coordinates."""
+        to_local = self._model.frame.inverse
+        local_hessian = linalg.block_diag(*self._model.hessian_blocks(self._z, weights))
+        return to_local.T @ local_hessian @ to_local
+
+    region = property(lambda self: self._region)  # BRIDGE
+    frame = property(lambda self: self._model.frame)  # BRIDGE
+    price_intervals = multiplier_intervals  # BRIDGE
+    surveyed = staticmethod(lambda *arguments: fit_landscape(*arguments))  # BRIDGE
+
+
+def fit_surrogate(
+    rounds: Sequence[tuple[QueryBatch, Floats]], x: Floats, region: Region
+) -> Landscape | None:
+    """A landscape around `x` from another method's calls, or None if none can be fitted.
+
+    Such calls move all variables at once, which a model of several blocks cannot read.
+    """
+    if len(region.free) > MAX_BLOCK_SIZE or not rounds:
+        return None
+    return fit_landscape(rounds, x, region, frame=None)
+
+
+def fit_landscape(
+    rounds: Sequence[tuple[QueryBatch, Floats]], x: Floats, region: Region, frame: Frame | None
+) -> Landscape:
+    """Fit a landscape to calls that no search has modelled.
+
+    Args:
+        rounds: Each batch, with the outputs of all its calls.
+        x: The answer, with all its variables.
+        region: The search space.
+        frame: The frame to fit in. With None, it is one in which the batches' centers are probes.
+    """
+    if frame is None:
+        moves = np.vstack([batch.centers - x for batch, _ in rounds])[:, region.free]
+        usual_moves = np.sqrt(np.mean(moves**2, axis=0))
+        frame = Frame(usual_moves / LEAST_PROBE_RADIUS + LEAST_FRAME_SCALE, None)
+
+    samples = SampleSet(region.free, detect_binary=False)
+    for batch, values in rounds:
+        samples.record_repeatable(batch.repeatable)
+        samples.add(batch, np.arange(batch.size), values)
+    fit = fit_outputs(samples, x[region.free], frame, budget=samples.call_count)
+    return Landscape(build_model(fit), samples, x, x, region)
+
+
+def _slope_biases(model: Model, latest: SampledRound) -> Floats:
+    """How far each slope may be off because probes read a chord, in local coordinates.
+
+    The bias is taken to be that of 1 / x, whose third derivative is 1.5 curvature^2 / slope. Over a
+    probe of length h that gives h^2 curvature^2 / (4 slope). It counts only as far as the noise
+    could have hidden it from the fit.
+    """
+    squared_probe_length = np.mean((model.frame.to_local(latest.offsets) ** 2).sum(axis=1))
+    squared_curvatures = (model.curvatures**2).sum(axis=0)
+    biases = ratio(squared_probe_length * squared_curvatures, 4 * model.slope_norms)
+    return np.minimum(biases, HIDDEN_BIAS_ERRORS * model.errors.slope)

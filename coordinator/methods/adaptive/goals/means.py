@@ -1,46 +1,42 @@
 """Goals that are plain means of the outputs, so that calls are learned from as they are."""
 
-import numpy as np
-
-from coordinator.methods.adaptive import jumps
-from coordinator.methods.adaptive.model import Frame, Knowledge, Model
-from coordinator.methods.aims import Aims
+from coordinator.methods.adaptive.goals.reader import GoalReader
+from coordinator.methods.adaptive.indices import OBJECTIVE
+from coordinator.methods.adaptive.model.bridge import Means as Means  # BRIDGE
+from coordinator.methods.adaptive.model.fit import Fit
+from coordinator.methods.adaptive.model.fitting import fit_outputs
+from coordinator.methods.adaptive.model.frame import Frame
+from coordinator.methods.adaptive.model.model import Model
+from coordinator.methods.adaptive.samples.sample_set import SampleSet
+from coordinator.methods.goal_layout import GoalLayout
 from protocol import Floats, Ints, QueryBatch
 
 
-class Means:
-    units: Floats | float = 1.0
-    """Turns each row's price into the units that the user stated."""
-    most = np.inf
-    """The cost beyond which a call is read as failed."""
+class MeanReader(GoalReader):
+    """The reader for a problem in which each column's mean is a goal."""
 
-    def __init__(self, aims: Aims, known: Knowledge) -> None:
-        """`known` is kept in terms of the goals."""
-        self.aims, self._known = aims, known
-        self.sampled = known
-        """The calls' own columns."""
+    def __init__(self, aims: GoalLayout, samples: SampleSet) -> None:
+        super().__init__(aims, samples, raw_samples=samples)
+
+    @property
+    def multiplier_units(self) -> float:
+        return 1.0
 
     def add(self, batch: QueryBatch, calls: Ints, values: Floats) -> None:
-        self._known.add(batch, calls, values)
-
-    def censor(self, accepted: int, start: float | None) -> bool:
-        """Read penalties as failures, given the `start`'s cost and an `accepted` call's index.
-
-        Returns whether earlier rounds now read otherwise.
-        """
-        costs, self.most = self.costs(), np.inf
-        if start is not None:
-            from_end = accepted - len(costs[-1])
-            self.most = jumps.threshold(self.sampled, np.concatenate(costs), from_end, start)
-        return self.sampled.censor([each > self.most for each in costs])
+        self.samples.add(batch, calls, values)
 
     def costs(self) -> list[Floats]:
-        """Each round's values of the column that the objective rises with."""
-        return [each.values[:, 0] for each in self._known.rounds]
+        return [kept.values[:, OBJECTIVE] for kept in self.samples.rounds]
 
-    def restate(self, point: Floats, frame: Frame) -> bool:
-        """Bring the goals' values up to date around this point, and say if their units changed."""
+    def restate(self, point: Floats, frame: Frame, budget: int) -> bool:
         return False
 
-    def blur(self, model: Model) -> None:
-        """Add the doubt that the restated outputs do not show."""
+    def fit(
+        self,
+        center: Floats,
+        frame: Frame,
+        budget: int,
+        previous: Model | None,
+        multipliers: Floats | None,
+    ) -> Fit:
+        return fit_outputs(self.samples, center, frame, budget, previous, multipliers)

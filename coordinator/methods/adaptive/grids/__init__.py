@@ -1,1 +1,1 @@
-"""Steps over whole numbers and choices."""
+# BRIDGE: the whole folder.

@@ -1,4 +1,9 @@
-"""Coordinates in which the trust region is a unit cube."""
+"""The coordinates in which the trust region is the cube [-1, 1]^d.
+
+The method works in two systems of coordinates. *Box coordinates* are those of the search space, in
+which bounds and points are given. *Local coordinates*, always written z, measure a move from some
+center in units of the trust region. Models are fitted and evaluated in local coordinates.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -7,57 +12,93 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from coordinator.methods.adaptive import settings
 from protocol import Floats
+
+LEAST_PROBE_RADIUS = 0.25
+"""The shortest probe, in local coordinates. Nearer ones have less bias, but show no curvature."""
+LEAST_BASIS_WIDTH = 1e-4
+"""The least singular value of a basis, which keeps a very thin region invertible."""
 
 
 @dataclass(frozen=True, eq=False)
 class Frame:
-    """A move is `scale * (turn @ z)`. The rows of `turn` have length 1; None leaves the axes."""
+    """The size and shape of a trust region: `move = scale * (basis @ z)`."""
 
     scale: Floats
-    turn: Floats | None
-    steps: Floats | float = 0.0
-    """Of each variable whose grid has more than two values."""
+    """How far the region reaches along each free variable, in box coordinates. Shape (d,)."""
+    basis: Floats | None
+    """How the region is slanted: a (d, d) matrix whose rows have length 1 or nearly so. It is None
+    for a region that always keeps to the axes."""
+    grid_steps: Floats | float = 0.0
+    """The step of each variable whose grid has more than two values, and 0 for the others."""
 
     @cached_property
     def inverse(self) -> Any:
-        if self.turn is None:
+        """The (d, d) matrix that turns a move into z. It is sparse if there is no basis."""
+        if self.basis is None:
             return sparse.diags_array(1 / self.scale, format="csr")
-        return np.linalg.inv(self.turn) / self.scale
+        return np.linalg.inv(self.basis) / self.scale
 
     @cached_property
     def size(self) -> float:
-        volume = 0.0 if self.turn is None else np.linalg.slogdet(self.turn)[1]
-        return np.exp((np.log(self.scale).sum() + volume) / len(self.scale))
+        """The half-width of the cube that has the region's volume, in box coordinates."""
+        log_volume = np.log(self.scale).sum()
+        if self.basis is not None:
+            log_volume += np.linalg.slogdet(self.basis).logabsdet
+        return np.exp(log_volume / len(self.scale))
 
     @property
-    def gaps(self) -> Floats:
-        """The steps in these coordinates, or wider if they are fine."""
-        return np.maximum(self.steps / self.scale, settings.PROBE) * (np.array(self.steps) > 0)
+    def has_grid(self) -> bool:
+        """Whether any variable lies on a grid of more than two values."""
+        return bool(np.any(self.grid_steps))
 
-    def local(self, moves: Any) -> Any:
+    def to_local(self, moves: Any) -> Any:
+        """Turn a move, or each row of a dense or sparse matrix of moves, into local coordinates."""
         return moves @ self.inverse.T
 
     def stretched(self, factors: Floats, axes: Floats | None) -> "Frame":
-        if self.turn is None or axes is None:
+        """The region stretched by a factor along each of some directions. It has no grid steps.
+
+        Args:
+            factors: One for each direction. Shape (d,).
+            axes: The directions, as orthonormal columns in local coordinates. None stands for the
+                variables' own axes.
+        """
+        if self.basis is None or axes is None:
             return Frame(self.scale * factors, None)
-        turn = self.turn @ (axes * factors @ axes.T)
-        lengths = np.linalg.norm(turn, axis=1)
-        left, widths, _ = np.linalg.svd(turn / lengths[:, None])
-        return Frame(self.scale * lengths, left * widths.clip(1e-4) @ left.T)
+        stretch = (axes * factors) @ axes.T
+        basis = self.basis @ stretch
+        row_lengths = np.linalg.norm(basis, axis=1)
+        # Many bases span the same ellipsoid. The symmetric one turns the axes least.
+        directions, widths, _ = np.linalg.svd(basis / row_lengths[:, None])
+        symmetric_basis = (directions * widths.clip(LEAST_BASIS_WIDTH)) @ directions.T
+        return Frame(self.scale * row_lengths, symmetric_basis)
 
-    def away_from(self, walls: Floats) -> "Frame":
-        """Squeezed along each row, by a factor that is about its length."""
-        if self.turn is None:
-            return replace(self, scale=self.scale / np.sqrt(1 + (walls**2).sum(axis=0)))
-        values, axes = np.linalg.eigh(np.eye(len(self.scale)) + walls.T @ walls)
-        return self.stretched(values.clip(1) ** -0.5, axes)
+    def squeezed_along(self, normals: Floats) -> "Frame":
+        """The region shrunk along each row w of `normals`, by a factor of sqrt(1 + |w|^2).
 
-    def within(self, most: Floats) -> "Frame":
-        """Squeezed so that no variable moves by more than `most`."""
-        if self.turn is None:
-            return Frame(np.minimum(self.scale, most), None)
-        squeeze = np.diag(((self.scale / most) ** 2 - 1).clip(0))
-        values, axes = np.linalg.eigh(np.linalg.inv(self.turn @ self.turn.T) + squeeze)
-        return Frame(self.scale, np.eye(len(most))).stretched(values**-0.5, axes)
+        The rows are in local coordinates. Shape (rows, d).
+        """
+        if self.basis is None:
+            return replace(self, scale=self.scale / np.sqrt(1 + (normals**2).sum(axis=0)))
+        metric = np.eye(len(self.scale)) + normals.T @ normals
+        eigenvalues, axes = np.linalg.eigh(metric)
+        return self.stretched(eigenvalues.clip(1) ** -0.5, axes)
+
+    def capped(self, max_scale: Floats) -> "Frame":
+        """The region shrunk so that no variable moves beyond `max_scale`. It has no grid steps."""
+        if self.basis is None:
+            return Frame(np.minimum(self.scale, max_scale), None)
+        # In units of `scale` the region's ellipsoid is u' M u <= 1, with M = (basis basis')^-1.
+        # Adding to M's diagonal narrows it in the variables that reach too far.
+        metric = np.linalg.inv(self.basis @ self.basis.T)
+        excess = ((self.scale / max_scale) ** 2 - 1).clip(0)
+        eigenvalues, axes = np.linalg.eigh(metric + np.diag(excess))
+        upright = Frame(self.scale, np.eye(len(max_scale)))
+        return upright.stretched(eigenvalues**-0.5, axes)
+
+    turn = property(lambda self: self.basis)  # BRIDGE
+    steps = property(lambda self: self.grid_steps)  # BRIDGE
+    local = to_local  # BRIDGE
+    away_from = squeezed_along  # BRIDGE
+    within = capped  # BRIDGE

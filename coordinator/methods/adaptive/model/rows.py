@@ -1,4 +1,8 @@
-"""All rounds' evidence as the rows of a regression, seen from the present point."""
+"""The rows of the regression: where each lies, how noisy it can be, and which block reads it.
+
+A row is a weighted sum of sampled points. For most outputs the rows are the contrasts. For a 0/1
+output each row is a single point.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -6,126 +10,150 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from coordinator.methods.adaptive import settings
-from coordinator.methods.adaptive.model import walls
-from coordinator.methods.adaptive.model.evidence import Evidence, Tally
-from coordinator.methods.adaptive.model.frame import Frame
-from coordinator.methods.adaptive.model.polynomial import blocks_of, most_terms
+from coordinator.methods.adaptive.blocks import max_rows_per_block
+from coordinator.methods.adaptive.indices import Noise
+from coordinator.methods.adaptive.model.points import FAR_DISTANCE, LocalPoints
+from coordinator.methods.adaptive.model.polynomial import LAST_BLOCK, Polynomial
 from coordinator.methods.adaptive.model.terms import Terms
-from coordinator.methods.arrays import dense, ratio
+from coordinator.methods.adaptive.samples.contrasts import is_value
+from coordinator.methods.arrays import Bools, dense
 from protocol import Floats, Ints
 
-WHITE, LEVEL, SLOPE, BEND, MISFIT, BLOW_UP = range(6)
-"""A row's noise: new at each call; in a seed's level, slopes or bends; or from missing terms, which
-grow gently with distance, or as steeply as an exponential does."""
-POWERS = np.array([0, 0, 1, 2, 3, 6])
-"""Of the distance, with which each kind grows."""
+NOISE_DEGREES = np.array([0, 0, 1, 2, 3, 6])
+"""For each kind of `Noise`, the power of the distance with which its deviation grows."""
+LEAST_STENCILS = 2
+"""A block reads the rows of at least this many whole stencils, however far away they lie."""
+
+WHITE, SLOPE, BEND = Noise.WHITE, Noise.SEED_SLOPE, Noise.SEED_CURVATURE  # BRIDGE
 
 
-@dataclass(frozen=True)
-class Data:
-    """For each row: its terms' values, its `shapes` of noise, its distance, and what was seen."""
+@dataclass(frozen=True, eq=False)
+class BlockRows:
+    """The rows that the regression of one block reads."""
 
+    block_index: int
     terms: Terms
+    """The block's basis functions."""
+    indices: Ints
+    """Which of all rows they are, the nearest first."""
     features: Floats
-    shapes: Floats
+    """The design matrix: each row's weighted sum of each term. Shape (rows, terms)."""
+    noise_factors: Floats
+    """As in `Rows`, for these rows."""
     distances: Floats
-    tally: Tally
-
-
-class Points:
-    """Where each call was made, and how much calls at one point differ from seed to seed.
-
-    Where the objective soared, a point is one of the `walls`, or else `beyond` the trust region.
-    """
-
-    def __init__(self, rounds: list[Evidence], center: Floats, frame: Frame) -> None:
-        self.origins = frame.local(np.array([each.center - center for each in rounds]))
-        self.offsets = frame.local(sparse.vstack([each.offsets for each in rounds], format="csr"))
-        self.round_of = np.repeat(np.arange(len(rounds)), [len(each.keys) for each in rounds])
-        self.tally = tally = Tally.joined([each.points for each in rounds])
-        self.calls = np.concatenate([each.calls for each in rounds])
-        self.lengths = (self.offsets**2).sum(axis=1)
-        cross = (self.offsets @ self.origins.T)[np.arange(len(self.calls)), self.round_of]
-        self.far = ((self.origins**2).sum(axis=1)[self.round_of] + 2 * cross + self.lengths).clip(0)
-
-        heights, excess = walls.heights(tally, self.far, len(center))
-        soared = excess > settings.BLOWN_UP**2
-        self.beyond, inside = soared & (self.far > 1), np.flatnonzero(soared & (self.far <= 1))
-        z = self.origins[self.round_of[inside]] + dense(self.offsets[inside])
-        self.walls = walls.normals(z, excess[inside])
-
-        _, same = np.unique(np.concatenate([each.keys for each in rounds]), return_inverse=True)
-        totals = np.bincount(same, tally.counts)[same]
-        again = (totals > 1) & (tally.counts > 0)  # Most points are called once, and say nothing.
-        counts, means, totals = tally.counts[again], tally.means[again], totals[again]
-        _, first, same = np.unique(same[again], return_index=True, return_inverse=True)
-        members = sparse.csr_array((counts, (same, np.arange(len(same)))), (len(first), len(same)))
-        gaps = means - means[first][same]
-        gaps -= (members @ gaps)[same] / totals[:, None]
-        near = 1 / (1 + (self.far / settings.NEAR**2 / (1 + settings.SMALL * len(center))) ** 2)
-        near = (near * (heights < settings.BLOWN_UP))[again]  # Noise often grows with its output.
-        squares = near @ tally.scatter[again] + (near * counts) @ gaps**2
-        freedom = counts * (1 - 1 / totals)
-        self.variance = ratio(squares, near @ freedom)
-        doubt = 2 * ratio(near**2 @ freedom, (near @ freedom) ** 2, 1.0)
-        self.most_variance = self.variance * (1 + settings.PRIOR_SAMPLES * doubt)
-        if not freedom.any():  # No point met two seeds, so all that varies may be noise.
-            self.most_variance = np.ptp(tally.means[tally.counts > 0], axis=0) ** 2
+    """As in `Rows`, for these rows."""
+    last_block_features: Floats
+    """This block's terms at the last block's rows, to which it also adds. The last has none."""
 
 
 class Rows:
-    """Weighted sums of points, each with the ways in which its noise and misfit can grow."""
+    """Weighted sums of the sampled points.
 
-    def __init__(self, points: Points, weights: sparse.csr_array, pointwise: bool) -> None:
-        self._points, self._weights, sizes = points, weights, abs(weights)
-        self.level = weights.sum(axis=1) > 0.5
-        far = np.maximum(sizes @ points.far**2, 1e-16) / np.maximum(sizes @ points.far, 1e-8)
-        self.distances = np.sqrt(far)
-        slope, bend = ((weights @ points.offsets) ** 2).sum(axis=1), (sizes @ points.lengths) ** 2
+    Attributes:
+        is_value: Which rows are values, and not differences.
+        distances: Each row's distance from the center, in local coordinates.
+        noise_factors: The variance that each row gets from a unit variance of each kind of `Noise`.
+            Shape (rows, kinds of noise).
+    """
 
-        def term(q: int) -> Floats:
-            """The variance that a random term of degree q gives."""
-            contrast = q**2 * slope / far + (q * (q - 1) / 4) ** 2 * bend / far**2
-            return far**q * np.where(self.level, 1, contrast)
+    def __init__(self, points: LocalPoints, weights: sparse.csr_array) -> None:
+        """`weights` has each row's weights on the points. Shape (rows, points)."""
+        self._points = points
+        self._weights = weights
+        self._magnitudes = abs(weights)
+        self.is_value = is_value(weights)
 
-        growing = map(term, POWERS[SLOPE:])
-        self.shapes = np.column_stack([(weights**2).sum(axis=1), self.level, *growing])
-        self._blocks = blocks = blocks_of(points.origins.shape[1])
-        member = np.repeat(np.eye(len(blocks)), [b.stop - b.start for b in blocks], axis=0)
-        touched = sizes @ (abs(points.offsets) @ member) > 0
-        alone = (touched.sum(axis=1) == 1) & (pointwise | ~self.level)
-        self._owner = np.where(alone, touched.argmax(axis=1), len(blocks) - 1)
-        self._owner[(sizes @ points.beyond > 0) & (not pointwise)] = -1
+        # A mean of the points' squared distances in which the furthest count most, since their
+        # misfit is the largest. The floors give a row at the very center a tiny distance, not 0/0.
+        fourth_powers = np.maximum(self._magnitudes @ points.squared_distances**2, 1e-16)
+        squares = np.maximum(self._magnitudes @ points.squared_distances, 1e-8)
+        squared_distances = fourth_powers / squares
+        self.distances = np.sqrt(squared_distances)
+        self.noise_factors = self._noise_factors(squared_distances)
 
-    def drop_outside(self, unwanted: np.ndarray) -> None:
-        """Leave out these rows, unless they lie within the trust region."""
-        self._owner[unwanted & (self.distances > 1)] = -1
+    def touches(self, marked_points: Bools) -> Bools:
+        """Which rows have a weight on any of the marked points."""
+        return self._magnitudes @ marked_points > 0
 
-    def by_block(self, terms: list[Terms]) -> Iterator[tuple[int, Ints, Floats, Floats]]:
-        """Each block's nearest rows and their features, then its features of the last block's.
+    def by_block(
+        self, polynomial: Polynomial, usable: Bools, for_last_block: Bools
+    ) -> Iterator[BlockRows]:
+        """Deal the rows out to the blocks, and yield the nearest rows of each block that has any.
 
-        The last block has the rows that span several blocks, and so all the levels.
+        A row whose probes move the variables of just one block goes to that block. All others go to
+        the last block, which is fitted to what the earlier ones leave unexplained.
+
+        Args:
+            polynomial: Has the blocks and their terms.
+            usable: Which rows may be read at all.
+            for_last_block: Which rows go to the last block in any case.
         """
-        chosen = [self._nearest(b) for b in range(len(terms))]
-        for b, own in enumerate(chosen):
-            if len(own):
-                rows = np.append(own, chosen[-1]) if b + 1 < len(terms) else own
-                features = self._features(self._blocks[b], terms[b], rows)
-                yield b, own, features[: len(own)], features[len(own) :]
+        block_count = len(polynomial.blocks)
+        block_of = self._block_of(polynomial.blocks, for_last_block)
+        chosen = [
+            self._nearest(np.flatnonzero(usable & (block_of == index)), block_count)
+            for index in range(block_count)
+        ]
+        for index, own in enumerate(chosen):
+            if len(own) == 0:
+                continue
+            terms = polynomial.terms[index]
+            is_last = index == block_count - 1
+            needed = own if is_last else np.append(own, chosen[LAST_BLOCK])
+            features = self._features(polynomial.blocks[index], terms, needed)
+            yield BlockRows(
+                block_index=index,
+                terms=terms,
+                indices=own,
+                features=features[: len(own)],
+                noise_factors=self.noise_factors[own],
+                distances=self.distances[own],
+                last_block_features=features[len(own) :],
+            )
 
-    def data(self, terms: Terms, rows: Ints, features: Floats, tally: Tally) -> Data:
-        return Data(terms, features, self.shapes[rows], self.distances[rows], tally)
+    def _noise_factors(self, squared_distances: Floats) -> Floats:
+        """How much of each kind of noise each row has.
 
-    def _nearest(self, b: int) -> Ints:
-        own, d = np.flatnonzero(self._owner == b), self._points.origins.shape[1]
-        own = own[np.argsort(self.distances[own], kind="stable")]
-        close = np.count_nonzero(self.distances[own] < settings.FAR * np.sqrt(d))
-        enough = 2 * (2 * d // len(self._blocks) + 2)  # Two whole stars, however far.
-        return own[: min(max(close, enough), 2 * most_terms(len(self._blocks)))]
+        White noise adds up over the row's weights, and what a seed adds to all calls stays only in
+        a value. Each other kind acts as a random term c r^q of the distance r, where c has unit
+        variance. That gives a value the variance r^2q. A difference with weights w on offsets o
+        sees only the term's first two derivatives, which give it about
+
+            (q r^(q-1))^2 |sum w o|^2  +  (q (q - 1) r^(q-2) / 4)^2 (sum |w| |o|^2)^2.
+        """
+        first_order = ((self._weights @ self._points.offsets) ** 2).sum(axis=1)
+        second_order = (self._magnitudes @ self._points.squared_offsets) ** 2
+        columns = [(self._weights**2).sum(axis=1), self.is_value]
+        for degree in NOISE_DEGREES[Noise.SEED_SLOPE :]:
+            from_slope = degree**2 * first_order / squared_distances
+            from_curvature = (degree * (degree - 1) / 4) ** 2 * second_order / squared_distances**2
+            share = np.where(self.is_value, 1, from_slope + from_curvature)
+            columns.append(squared_distances**degree * share)
+        return np.column_stack(columns)
+
+    def _block_of(self, blocks: list[slice], for_last_block: Bools) -> Ints:
+        """The index of the block that each row goes to."""
+        block_sizes = [block.stop - block.start for block in blocks]
+        membership = np.repeat(np.eye(len(blocks)), block_sizes, axis=0)
+        moves_block = self._magnitudes @ (abs(self._points.offsets) @ membership) > 0
+        in_one_block = (moves_block.sum(axis=1) == 1) & ~for_last_block
+        return np.where(in_one_block, moves_block.argmax(axis=1), len(blocks) - 1)
+
+    def _nearest(self, rows: Ints, block_count: int) -> Ints:
+        """Those of a block's `rows` that are worth reading, the nearest first."""
+        dimension = self._points.dimension
+        nearest_first = rows[np.argsort(self.distances[rows], kind="stable")]
+        near_count = np.count_nonzero(self.distances[rows] < FAR_DISTANCE * np.sqrt(dimension))
+        # Two probes for each of the block's variables, the proposal and the incumbent.
+        stencil_size = 2 * dimension // block_count + 2
+        count = max(near_count, LEAST_STENCILS * stencil_size)
+        return nearest_first[: min(count, max_rows_per_block(block_count))]
 
     def _features(self, block: slice, terms: Terms, rows: Ints) -> Floats:
-        points, weights = self._points, self._weights[rows]
+        """These rows' weighted sums of a block's terms. Shape (rows, terms)."""
+        points = self._points
+        weights = self._weights[rows]
         used = np.unique(weights.indices)
-        moves = dense(points.offsets[used][:, block])
-        return weights[:, used] @ terms.at(points.origins[points.round_of[used], block] + moves)
+        offsets = dense(points.offsets[used][:, block])
+        z = points.round_centers[points.round_of[used], block] + offsets
+        return weights[:, used] @ terms.values(z)
