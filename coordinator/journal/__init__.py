@@ -4,6 +4,7 @@ A run writes through a `Journal`. Everything else, from a resumed run to a repor
 `History`. docs/runs.md gives the format on disk.
 
     records    a type for each kind of record
+    summaries  what a history needs of the records that hold arrays
     encoding   how each record is spelt on disk
     file       the journal's file: its framing, its reader and its one writer
     store      where the records are read back from: that file, or memory

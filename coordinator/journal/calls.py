@@ -1,12 +1,15 @@
 """Load the points and values of stored calls, which a `History` leaves in its store."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from coordinator.journal.encoding import decode_record
 from coordinator.journal.history import History
 from coordinator.journal.records import (
     AnswersRecord,
+    Record,
     RetryRecord,
     RoundRecord,
     StepRecord,
@@ -35,12 +38,12 @@ class LoadedRound:
 
 def load_round(history: History, index: int) -> LoadedRound:
     """Read `history.rounds[index]` from the store."""
-    stored = history.store.read(history.rounds[index].offset)
-    opening, _ = next(stored)
+    stored = _records_from(history, history.rounds[index].offset)
+    opening = next(stored)
     assert isinstance(opening, RoundRecord)
 
     records: list[AnswersRecord] = []
-    for record, _ in stored:
+    for record in stored:
         match record:
             case AnswersRecord():
                 records.append(record)
@@ -49,6 +52,11 @@ def load_round(history: History, index: int) -> LoadedRound:
             case StepRecord() | ValidationStepRecord() | RoundRecord():
                 break
     return LoadedRound(opening.batch, records)
+
+
+def _records_from(history: History, offset: int) -> Iterator[Record]:
+    for message, _ in history.store.read(offset):
+        yield decode_record(message)
 
 
 def _without_failures(record: AnswersRecord) -> AnswersRecord:
@@ -63,7 +71,7 @@ def load_reused_rounds(history: History) -> list[tuple[QueryBatch, Floats]]:
     """
     if history.warm_start.offset is None:
         return []
-    record, _ = next(history.store.read(history.warm_start.offset))
+    record = next(_records_from(history, history.warm_start.offset))
     assert isinstance(record, WarmStartRecord)
     return [
         (QueryBatch.at(reused.points, reused.seeds, record.repeatable), reused.values)

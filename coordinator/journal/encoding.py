@@ -27,8 +27,10 @@ from coordinator.journal.records import (
     ValidationStepRecord,
     WarmStartRecord,
 )
+from coordinator.journal.summaries import AnswersSummary, RoundSummary, Summary, WarmStartSummary
 from coordinator.journal.timing import RoundTiming
 from coordinator.methods.allowance import Allowance, RoundPlan
+from protocol import Failure
 from protocol.codec import FLOAT, INT, Message, read_array
 from protocol.messages import decode_answers, decode_batch, encode_answers, encode_batch
 
@@ -103,6 +105,37 @@ def decode_record(message: Message) -> Record:
             return ResultRecord(message["result"])
         case kind:
             return UnknownRecord(kind)
+
+
+def decode_summary(message: Message) -> Summary:
+    """Like `decode_record`, but it leaves the arrays alone, so they may be packed or not."""
+    match message["kind"]:
+        case "loan":
+            return WarmStartSummary(
+                calls=message["calls"],
+                checks=message["checks"],
+                seeds_used=message["seeds_used"],
+                start=message["start"],
+                notes=message["notes"],
+            )
+        case "round":
+            return RoundSummary(
+                size=message["size"],
+                validation=message["validation"],
+                seeds_used=message["seeds_used"],
+                plan=_decode_plan(message),
+            )
+        case "answers":
+            return AnswersSummary(
+                succeeded=message["count"],
+                failures=[Failure(**fields) for fields in message["failures"]],
+                retries=message["retries"],
+                duplicates=message["duplicates"],
+                extra_outputs=list(message.get("extras", ())),
+                notes=list(message.get("notes", ())),
+            )
+        case _:
+            return decode_record(message)
 
 
 def _encode_header(record: HeaderRecord) -> Message:
@@ -234,16 +267,19 @@ def _encode_round(record: RoundRecord) -> Message:
 
 
 def _decode_round(message: Message) -> RoundRecord:
-    plan = None
-    if "stage" in message:
-        fields = message["stage"]
-        plan = RoundPlan(fields["calls"], fields["progress"], _decode_allowance(fields["outlook"]))
     return RoundRecord(
         batch=decode_batch(message),
         validation=message["validation"],
         seeds_used=message["seeds_used"],
-        plan=plan,
+        plan=_decode_plan(message),
     )
+
+
+def _decode_plan(round_message: Message) -> RoundPlan | None:
+    fields = round_message.get("stage")
+    if fields is None:
+        return None
+    return RoundPlan(fields["calls"], fields["progress"], _decode_allowance(fields["outlook"]))
 
 
 def _encode_answers(record: AnswersRecord) -> Message:

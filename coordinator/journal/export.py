@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterator
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -143,14 +143,3 @@ def _csv_cell(value: Value) -> Value:
     if isinstance(value, str) and value.lstrip(" ").startswith(FORMULA_PREFIXES):
         return f"'{value}"
     return value
-
-
-Columns = dict[str, np.ndarray]  # BRIDGE
-
-
-def names_of(history: History) -> Any:  # BRIDGE
-    return _variable_names(history), output_names(history)
-
-
-def rounds_of(history: History, outputs: list[str], indices: Any) -> Any:  # BRIDGE
-    return ((_round_arrays(history, index, outputs), []) for index in indices)

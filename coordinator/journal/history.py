@@ -8,29 +8,27 @@ from pathlib import Path
 from types import SimpleNamespace
 from typing import Any, Self, TypedDict, cast
 
+from coordinator.journal.encoding import decode_summary
 from coordinator.journal.file import FILE_NAME, Extent
 from coordinator.journal.records import (
-    AnswersRecord,
     ErrorRecord,
     GrantRecord,
     HaltRecord,
     HandedOutRecord,
     HeaderRecord,
     OutputsRecord,
-    Record,
     ResultRecord,
     RetryRecord,
-    RoundRecord,
     SimulatorChangedRecord,
     StepRecord,
     StoredResult,
     ValidationStepRecord,
-    WarmStartRecord,
 )
 from coordinator.journal.store import MEMORY_ROOM, FileStore, MemoryStore
+from coordinator.journal.summaries import AnswersSummary, RoundSummary, Summary, WarmStartSummary
 from coordinator.journal.timing import RoundTiming
 from coordinator.methods.allowance import RoundPlan
-from protocol import Answers, JournalError
+from protocol import JournalError
 
 KEPT_FAILURES = 20
 """How many failed calls the summary keeps as examples. The rest are only counted."""
@@ -45,10 +43,10 @@ class Grant(GrantRecord):
 
 @dataclass(frozen=True)
 class WarmStart:
-    """A `WarmStartRecord` without its arrays. The defaults describe a run that had no warm start.
+    """What a run took from another. The defaults describe a run that had no warm start.
 
     Attributes:
-        offset: Where the record lies in the store.
+        offset: Where the `WarmStartRecord` lies in the store.
         calls: How many calls were copied from the other run.
         checks: How many calls were repeated to check the simulator, and so paid for.
         seeds_used: How many seeds the other run had drawn.
@@ -94,7 +92,7 @@ class StoredRound:
 
     @property
     def finished(self) -> bool:
-        """Whether its step is stored. Only a run's latest round can still be awaiting calls."""
+        """Whether all its calls have settled, and its step is stored."""
         return self.timing is not None
 
     @property
@@ -184,8 +182,8 @@ class History:
     def refresh(self) -> None:
         """Apply the records that have been appended to the folder's journal since the last look."""
         if isinstance(self.store, FileStore) and self.store.exists():
-            for record, extent in self.store.read(self.end_offset):
-                self.apply(record, extent)
+            for message, extent in self.store.read(self.end_offset):
+                self.apply(decode_summary(message), extent)
 
     @property
     def has_header(self) -> bool:
@@ -227,8 +225,8 @@ class History:
             allowance = rounds[-1].plan.outlook  # A time limit may leave room for fewer.
         return allowance.calls + allowance.validation
 
-    def apply(self, record: Record, extent: Extent) -> None:
-        """Bring the summary up to date with the next record, which lies at `extent`."""
+    def apply(self, record: Summary, extent: Extent) -> None:
+        """Bring the history up to date with the next record, which lies at `extent`."""
         self.end_offset = extent.end
         self.error = None
         match record:
@@ -239,19 +237,18 @@ class History:
                 self.handed_out_at = None
             case OutputsRecord(outputs):
                 self.outputs = outputs
-            case WarmStartRecord():
+            case WarmStartSummary():
                 self._add_warm_start(record, extent.start)
             case GrantRecord():
                 self.grants.append(Grant(**vars(record), first_round=len(self.rounds)))
                 self.result = None
                 self.handed_out_at = None
-            case RoundRecord(batch, validation, seeds_used, plan):
-                stored = StoredRound(extent.start, batch.size, validation, seeds_used, plan)
-                self.rounds.append(stored)
+            case RoundSummary(size, validation, seeds_used, plan):
+                self.rounds.append(StoredRound(extent.start, size, validation, seeds_used, plan))
             case HandedOutRecord(at):
                 self.handed_out_at = at
-            case AnswersRecord(answers):
-                self._count_answers(answers)
+            case AnswersSummary():
+                self._count_answers(record)
                 self.handed_out_at = None
             case RetryRecord():
                 self.calls_used -= self.rounds[-1].failed
@@ -278,22 +275,22 @@ class History:
         self.calls_used = 0
         self.handed_out_at = None
 
-    def _add_warm_start(self, record: WarmStartRecord, offset: int) -> None:
+    def _add_warm_start(self, record: WarmStartSummary, offset: int) -> None:
         self.warm_start = WarmStart(
             offset, record.calls, record.checks, record.seeds_used, record.start
         )
         self.calls_used = record.checks
         self.notes.update(record.notes)
 
-    def _count_answers(self, answers: Answers) -> None:
+    def _count_answers(self, answers: AnswersSummary) -> None:
         latest = self.rounds[-1]
-        latest.answered += len(answers.calls)
+        latest.answered += answers.succeeded
         latest.failed += len(answers.failures)
         latest.retries += answers.retries
         latest.duplicates += answers.duplicates
 
-        self.calls_used += len(answers.calls) + len(answers.failures)
-        self.extra_outputs.update(answers.extras)
+        self.calls_used += answers.succeeded + len(answers.failures)
+        self.extra_outputs.update(answers.extra_outputs)
         self.notes.update(answers.notes)
 
         room = KEPT_FAILURES - len(self.failures)
@@ -322,17 +319,8 @@ class History:
     def handed_out(self) -> float | None:  # BRIDGE
         return self.handed_out_at
 
-    @property
-    def n_orc(self) -> int:  # BRIDGE
-        return self.search_calls
-
     def load(self, index: int) -> Any:  # BRIDGE
         from coordinator.journal.calls import load_round
 
         loaded = load_round(self, index)
         return loaded.batch, loaded.answers
-
-    def borrowed(self) -> Any:  # BRIDGE
-        from coordinator.journal.calls import load_reused_rounds
-
-        return load_reused_rounds(self)

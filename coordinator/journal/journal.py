@@ -4,12 +4,12 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from coordinator.journal.encoding import decode_record, encode_record
+from coordinator.journal.encoding import decode_record, decode_summary, encode_record
 from coordinator.journal.file import Appender, Extent
 from coordinator.journal.history import History
 from coordinator.journal.records import Record
 from coordinator.journal.store import MEMORY_ROOM, MemoryStore
-from protocol import RunWarning, codec
+from protocol import RunWarning
 from protocol.codec import Message
 
 
@@ -47,7 +47,7 @@ class Journal:
             extent = store.append(message)
         else:
             extent = self._append_to_file(message)
-        self.history.apply(record, extent)
+        self.history.apply(decode_summary(message), extent)
 
     def _append_to_file(self, message: Message) -> Extent:
         assert self._appender is not None
@@ -63,10 +63,7 @@ class Journal:
         return extent
 
     def write(self, kind: str, **fields: Any) -> None:  # BRIDGE
-        message = {"kind": kind, **fields}
-        if kind in ("round", "answers", "loan"):
-            message = codec.unpack(codec.pack(message))
-        self.append(decode_record(message))
+        self.append(decode_record({"kind": kind, **fields}))
 
     def close(self) -> None:
         """Release the run directory. The history can still be read."""

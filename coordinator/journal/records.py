@@ -30,12 +30,7 @@ StoredResult = dict[str, Any]
 class _ByKey:  # BRIDGE: records used to be dicts.
     def __getitem__(self, key: str) -> Any:
         value = getattr(self, {"levels": "estimates", "errors": "standard_errors"}.get(key, key))
-        if isinstance(value, ProblemFile):
-            return vars(value)
         return value.as_dict() if isinstance(value, RoundTiming) else value
-
-    def get(self, key: str) -> Any:
-        return self[key]
 
 
 @dataclass(frozen=True)
@@ -224,7 +219,7 @@ class StepRecord(_ByKey):
 
 
 @dataclass(frozen=True)
-class ValidationStepRecord(_ByKey):
+class ValidationStepRecord:
     """A validation round is finished. It moves no iterate, so it has only its timing."""
 
     timing: RoundTiming

@@ -9,9 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from coordinator.journal.encoding import decode_record
 from coordinator.journal.file import FILE_NAME, Extent, read_messages
-from coordinator.journal.records import Record
 from protocol import JournalError, codec
 from protocol.codec import Message
 
@@ -30,10 +28,9 @@ class FileStore:
     def exists(self) -> bool:
         return self._path.is_file()
 
-    def read(self, offset: int) -> Iterator[tuple[Record, Extent]]:
-        """Each record from `offset` on, with where it lies."""
-        for message, extent in read_messages(self._path, offset):
-            yield decode_record(message), extent
+    def read(self, offset: int) -> Iterator[tuple[Message, Extent]]:
+        """Each encoded record from `offset` on, with where it lies."""
+        return read_messages(self._path, offset)
 
 
 class MemoryStore:
@@ -56,8 +53,8 @@ class MemoryStore:
             self._messages = []
         return Extent(index, index + 1)
 
-    def read(self, offset: int) -> Iterator[tuple[Record, Extent]]:
-        """Each record from `offset` on, with where it lies.
+    def read(self, offset: int) -> Iterator[tuple[Message, Extent]]:
+        """Each encoded record from `offset` on, with where it lies.
 
         Raises:
             JournalError: If the records have been dropped.
@@ -68,8 +65,7 @@ class MemoryStore:
             )
         for index, message in enumerate(itertools.islice(self._messages, offset, None), offset):
             # Packing and unpacking gives the reader just what it would get from a file.
-            unpacked = codec.unpack(codec.pack(message))
-            yield decode_record(unpacked), Extent(index, index + 1)
+            yield codec.unpack(codec.pack(message)), Extent(index, index + 1)
 
 
 def _bytes_held_by(message: Message) -> int:

@@ -124,11 +124,3 @@ def round_timing(oracle: OracleTiming, planning: float, inner: float) -> RoundTi
     return RoundTiming(
         **vars(oracle), planning=planning, inner=inner, wall=wall, utilisation=utilisation
     )
-
-
-def split_round(*arguments: Any) -> dict[str, float]:  # BRIDGE
-    return vars(oracle_timing(*arguments))
-
-
-def complete(oracle: Any, planning: float, inner: float) -> dict[str, float]:  # BRIDGE
-    return round_timing(OracleTiming(**oracle), planning, inner).as_dict()

@@ -1,252 +1,160 @@
-"""Run a method leg by leg, replaying whatever the journal already holds.
-
-The driver makes no call itself. It yields each request, and is sent the answers.
-"""
-
-import contextlib
-import functools
-import time
-from collections.abc import Callable
-from dataclasses import replace
-from typing import Any
+"""Spend a run's grants of budget, replaying whatever the journal already holds of them."""
 
 import numpy as np
-from scipy.optimize import OptimizeResult
-from threadpoolctl import ThreadpoolController
 
-from coordinator.inference.validation import round_levels
 from coordinator.journal import Journal
-from coordinator.journal.table import RoundTable
-from coordinator.journal.timing import complete
-from coordinator.methods.allowance import RoundPlan
-from coordinator.methods.base import (
-    LARGEST,
-    Allowance,
-    Expect,
-    Expectation,
-    Feature,
-    Iterate,
-    Method,
-    Rounds,
-)
-from coordinator.methods.goal_layout import GoalLayout
-from coordinator.methods.messages import PlanRequest, Reply
-from coordinator.methods.seeds import SeedStream
+from coordinator.journal.records import ResultRecord, StoredResult
 from coordinator.problem import Problem
-from coordinator.results.candidates import Views, candidates
+from coordinator.problem.reading import Reader
 from coordinator.results.compose import compose
-from coordinator.run.budget import (
-    asks_for_more,
-    new_method,
-    next_leg,
-    validated_points,
-    with_spare_calls,
-)
-from coordinator.run.clock import Clock
-from coordinator.run.rounds import Diverged, RoundSource, Steps
-from protocol import Banks, Floats, Ints, JournalError, QueryBatch
-
-Callback = Callable[[OptimizeResult], Any]
-
-
-@functools.cache
-def _blas() -> ThreadpoolController:
-    return ThreadpoolController()
-
-
-def _one_thread() -> Any:
-    """Of BLAS, so that the bits do not depend on the machine's cores."""
-    return _blas().limit(limits=1)
+from coordinator.run.blas import one_blas_thread
+from coordinator.run.budget import with_spare_calls
+from coordinator.run.grants import asks_for_more, halted_with_calls_left, next_grant
+from coordinator.run.live_calls import LiveCalls
+from coordinator.run.method_state import MethodState
+from coordinator.run.progress import Callback as Callback  # BRIDGE
+from coordinator.run.progress import StepReporter
+from coordinator.run.replay import ReplayDiverged
+from coordinator.run.requests import Requests
+from coordinator.run.rounds import RoundRunner
+from coordinator.run.search_loop import SearchLoop
+from coordinator.run.time_limit import TimeLimit
+from coordinator.run.validation_round import ValidatedPoints, run_validation
+from coordinator.run.workers import Workers
+from protocol import Floats
 
 
 class Driver:
+    """Takes a run from wherever its journal ends to a result.
+
+    A run is a list of grants of budget, and most runs have just one. Each grant pays for a search
+    and then for a validation round. A grant either begins a new method, or lets the method of the
+    grant before search on.
+
+    Args:
+        problem: What is being solved, with the totals that the user allows now.
+        journal: The run's journal, which has a header of this problem.
+        reader: Picks out the outputs that the goals read.
+        workers: Whoever makes the calls.
+        live_calls: Gets the calls that the journal lacks.
+        time_limit: Decides the size of each round.
+        reporter: Journals each step, and tells the user's callback.
+    """
+
     def __init__(
         self,
         problem: Problem,
         journal: Journal,
-        source: RoundSource,
-        clock: Clock,
-        callback: Callback | None,
+        reader: Reader,
+        workers: Workers,
+        live_calls: LiveCalls,
+        time_limit: TimeLimit,
+        reporter: StepReporter,
     ) -> None:
-        self._problem, self._journal, self._history = problem, journal, journal.history
-        self._source, self._clock, self._callback = source, clock, callback
-        self._space = problem.space
+        self._problem = problem
+        self._journal = journal
+        self._history = journal.history
+        self._reader = reader
+        self._workers = workers
+        self._live_calls = live_calls
+        self._time_limit = time_limit
+        self._reporter = reporter
 
-    def run(self) -> Steps[dict[str, Any]]:
-        """Finish the stored legs, then spend what the problem allows beyond them."""
-        problem, history = self._problem, self._history
-        spare = history.legs and history.legs[-1].budget - history.calls_used > 1
-        validated = any(each.validation and each.step for each in history.rounds[-1:])
-        resumes_halt = bool(validated and history.halted and spare)
-        if history.result and not (resumes_halt or asks_for_more(problem, history)):
+    def run(self) -> Requests[StoredResult]:
+        """Finish the stored grants, and then spend whatever the problem allows beyond them."""
+        history = self._history
+        # Only a halt from an earlier session is resumed. One that is still to come ends the run.
+        resumes_halt = halted_with_calls_left(history)
+        if history.result and not (resumes_halt or self._asks_for_more()):
             return history.result
-        start = np.array(history.loan.start or problem.space.decode(problem.search_start))
-        if not history.legs:
-            self._add_leg(start)
-        index = max(i for i, leg in enumerate(history.legs) if leg.start)
-        while index < len(history.legs):
-            try:
-                goes_on = resumes_halt or asks_for_more(problem, history)
-                yield from self._run_leg(index, goes_on)
-                index += 1
-                if index == len(history.legs) and goes_on:
-                    self._add_leg(None)
-                    resumes_halt = False
-            except Diverged:
-                index, resumes_halt = len(history.legs), False
-                self._add_leg(np.array(history.steps[-1]["x"]) if history.steps else start)
-        assert history.result
-        return history.result
 
-    def _add_leg(self, start: Floats | None) -> None:
-        if start is not None:
-            self._begin(start, len(self._history.rounds))
-        leg = next_leg(self._problem, self._history, self._method)
-        if leg["allowance"]["validation"] < 2 * validated_points(self._problem):
-            raise JournalError("the budget is spent before the answer is validated; give more")
-        self._journal.write("leg", **leg, start=None if start is None else start.tolist())
-
-    def _begin(self, start: Floats, first_round: int) -> None:
-        before = self._history.rounds[first_round - 1] if first_round else self._history.loan
-        self._seeds = SeedStream(self._problem.search.seed, before.seeds_used)
-        self._views = Views(self._problem, self._source.reader)
-        self._method = new_method(
-            self._problem, self._space.encode(start), self._seeds, first_round
-        )
-        self._start, self._source.position = start, first_round
-        self._last: Iterate | None = None
-
-    def _recall(self, rounds: int) -> None:
-        """Show a new method the calls that were stored before it began."""
-        for batch, calls, values in self._source.earlier(rounds) if self._method else ():
-            assert self._method
-            columns = self._views.columns(values, functools.partial(batch.points_of, calls))
-            with _one_thread():
-                self._method.recall(
-                    self._space.search_batch(batch), calls, columns, self._layouts()
-                )
-
-    def _layouts(self) -> tuple[GoalLayout, ...]:
-        return tuple(view.goals.aims(self._space.decode) for view in self._views)
-
-    def _advance(self, rounds: Rounds, reply: Reply | None) -> QueryBatch | None:
-        """Run the method up to its next batch, or to its end."""
-        sent: Reply | RoundPlan | None = reply
+        if not history.grants:
+            self._grant_to_new_method()
         while True:
             try:
-                with _one_thread():
-                    message = rounds.send(sent)
-            except StopIteration:
-                return None
-            if isinstance(message, QueryBatch):
-                return message
-            if isinstance(message, PlanRequest):
-                sent = self._clock.stage(message)
-            else:
-                sent = None
-                self._publish(message)
+                return (yield from self._run_latest_method(resumes_halt))
+            except ReplayDiverged:
+                # The stored calls are not lost: the new method is shown them, and its grant is of
+                # all the budget that is left.
+                self._grant_to_new_method()
+                resumes_halt = False
 
-    def _publish(self, iterate: Iterate) -> None:
-        self._banks.release()
-        self._last, self._published_at = iterate, time.perf_counter()
+    def _asks_for_more(self) -> bool:
+        return asks_for_more(self._problem, self._history.grants[-1])
 
-    def _run_leg(self, index: int, goes_on: bool) -> Steps[None]:
-        """If the run `goes_on`, this leg's answer is not judged, for that might stop it."""
-        history, source = self._history, self._source
-        leg, later = history.legs[index], history.legs[index + 1 :]
-        if leg.start:
-            self._begin(np.array(leg.start), leg.first_round)
-            self._recall(leg.first_round)
-        source.stop = later[0].first_round if later else None
-        allowance, method = Allowance(**leg.allowance), self._method
-        if method and allowance.rounds:
-            spare = yield from self._search(method, allowance)
-            if len(self._views[0].goals.terms) > 1:
-                allowance = with_spare_calls(self._problem, allowance, spare)
-        outcomes = method.outcomes(self._last) if method and self._last else []
-        found = candidates(self._problem, self._views, outcomes, self._start)
-        seeds = self._validation_seeds(self._clock.validation(allowance, len(found)) // len(found))
-        center_of, points = np.tile(np.arange(len(found)), len(seeds)), [each.x for each in found]
-        repeatable = method.repeatable if method else None
-        batch = QueryBatch.among(np.array(points), center_of, seeds.repeat(len(found)), repeatable)
-        proven = np.array([each.role == "answer" for each in found])[center_of]
-        steers = method and Feature.FAILING_REGIONS in method.features
-        table = yield from self._answer(batch, proven if steers else Expect.ALL_WORK, True)
-        self._views.columns(table.values, lambda: batch.points_of(batch.select(None)))
-        if source.position != (source.stop or len(history.rounds)):
-            raise Diverged
-        if history.rounds[source.position - 1].step is None:
-            self._journal.write("step", timing=complete(source.timing, 0.0, 0.0))
-        if not (later or goes_on) and history.result is None:
-            with _one_thread():
-                result = compose(history, self._views, found, table, method if outcomes else None)
-            self._journal.write("result", result=result)
+    def _grant_to_new_method(self) -> None:
+        """Journal a grant to a method that is to begin at the best point known so far."""
+        start = self._best_known_start()
+        # This method only divides the budget. The one that searches is built from the journal.
+        state = self._begin_method(start, first_round=len(self._history.rounds))
+        self._journal.append(next_grant(self._problem, self._history, state.method, start.tolist()))
 
-    def _validation_seeds(self, count: int) -> Ints:
-        """Before a callback stops it, a method takes the next round's seeds. A replay may not."""
-        for stored in self._history.rounds[self._source.position :][:1]:
-            if stored.validation:
-                self._seeds.used = max(self._seeds.used, stored.seeds_used - count)
-        return self._seeds.take(count)
+    def _best_known_start(self) -> Floats:
+        """The last stored iterate, or a warm start's point, or else the problem's own start."""
+        if self._history.steps:
+            return np.array(self._history.steps[-1].x)
+        if self._history.warm_start.start is not None:
+            return np.array(self._history.warm_start.start)
+        return self._problem.space.decode(self._problem.search_start)
 
-    def _answer(
-        self, batch: QueryBatch, proven: Expectation, validation: bool = False
-    ) -> Steps[RoundTable]:
-        """The simulator's own outputs at the user's values."""
-        notes = {"validation": validation, "seeds_used": self._seeds.used, **self._clock.choice}
-        table = yield from self._source.answer(batch, proven, notes)
-        self._views.marks.add(table.values)
-        table.values = table.values.clip(-LARGEST, LARGEST, out=table.values)
-        return table
+    def _begin_method(self, start: Floats, first_round: int) -> MethodState:
+        return MethodState.begin(self._problem, self._history, self._reader, start, first_round)
 
-    def _search(self, method: Method, allowance: Allowance) -> Steps[int]:
-        """Returns the calls that it had no need of."""
-        with contextlib.closing(method.run(allowance)) as rounds:
-            began, spent = time.perf_counter(), 0
-            batch = self._advance(rounds, None)
-            planning = time.perf_counter() - began - self._clock.waited()
-            while batch is not None:
-                spent += batch.size
-                assert spent <= allowance.calls, "the method overspent its budget"
-                table = yield from self._answer(
-                    self._space.real_batch(batch), method.expectation(batch)
-                )
-                stored, began = self._history.rounds[self._source.position - 1], time.perf_counter()
-                self._banks = Banks(batch, self._views.add_round(batch, table))
-                levels = round_levels(self._views[0].goals, table.batch, table.values)
-                del batch, table
-                batch = self._advance(rounds, Reply(self._banks, self._layouts()))
-                planned, planning = planning, time.perf_counter() - self._published_at
-                planning -= self._clock.waited()
-                if stored.step is None:
-                    timing = complete(self._source.timing, planned, self._published_at - began)
-                    self._record(stored.size, *levels, timing)
-                if stored.halted:
-                    return 0
-        return allowance.calls - spent
+    def _run_latest_method(self, resumes_halt: bool) -> Requests[StoredResult]:
+        """Run the last method that the journal began, through its grants and any further one.
 
-    def _record(self, calls: int, levels: Floats, errors: Floats, timing: dict[str, float]) -> None:
-        assert self._last
-        goals, x = self._views[0].goals, self._space.decode(self._last.x)
-        iterate = replace(self._last, x=x, multipliers=goals.prices(self._last.multipliers))
-        fields = {**vars(iterate), "levels": levels, "errors": errors}
-        plain = {key: np.asarray(value).tolist() for key, value in fields.items()}
-        self._journal.write("step", **plain, n_orc=calls, timing=timing)
-        if self._callback is None:
-            return
-        progress = OptimizeResult(
-            x=x.copy(),
-            variables=self._problem.by_name(x),
-            fun=float(goals.in_own_units(levels)[0]),
-            constraints=levels[1:],
-            multipliers=iterate.multipliers,
-            n_seq=len(self._history.steps),
-            n_orc=self._history.n_orc,
-            timing=timing,
+        Args:
+            resumes_halt: Whether to go on with the budget that a callback once left unspent.
+
+        Raises:
+            ReplayDiverged: If the method does not ask for the stored rounds.
+        """
+        history = self._history
+        index = max(i for i, grant in enumerate(history.grants) if grant.start is not None)
+        first_grant = history.grants[index]
+        state = self._begin_method(np.array(first_grant.start), first_grant.first_round)
+        state.recall(history, self._reader, first_grant.first_round)
+
+        while True:
+            validated = yield from self._spend_grant(index, state)
+            index += 1
+            if index == len(history.grants):
+                if not (resumes_halt or self._asks_for_more()):
+                    # Only the last grant's answer is judged. That can raise an error, which must
+                    # not keep a run from searching on.
+                    return self._compose_result(state, validated)
+                self._journal.append(next_grant(self._problem, history, state.method, start=None))
+                resumes_halt = False
+            del validated  # Two large rounds must never be held at once.
+
+    def _spend_grant(self, index: int, state: MethodState) -> Requests[ValidatedPoints]:
+        """Search with the allowance of `history.grants[index]`, and validate where that ends."""
+        allowance = self._history.grants[index].allowance
+        rounds = RoundRunner(self._journal, index, self._reader, self._workers, self._live_calls)
+
+        if state.method is not None and allowance.rounds:
+            search = SearchLoop(
+                state.method, state, rounds, self._time_limit, self._workers, self._reporter
+            )
+            spare_calls = yield from search.run(allowance)
+            has_constraints = len(state.views[0].goals.terms) > 1
+            if has_constraints:
+                allowance = with_spare_calls(self._problem, allowance, spare_calls)
+
+        validation = run_validation(
+            state, allowance.validation, rounds, self._time_limit, self._journal
         )
-        try:
-            reply = self._callback(progress)
-        except StopIteration:
-            reply = True
-        if isinstance(reply, bool | np.bool_) and reply:
-            self._journal.write("halt")
+        return (yield from validation)
+
+    def _compose_result(self, state: MethodState, validated: ValidatedPoints) -> StoredResult:
+        """Judge the validated points, and journal the result."""
+        with one_blas_thread():
+            result = compose(
+                self._history,
+                state.views,
+                validated.candidates,
+                validated.table,
+                validated.found_by,
+            )
+        self._journal.append(ResultRecord(result))
+        return result

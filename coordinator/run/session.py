@@ -1,8 +1,7 @@
-"""Begin or continue a run: its directory, its oracle and its driver."""
+"""Begin or continue a run in this process, with an oracle to make its calls."""
 
 import contextlib
 import functools
-import itertools
 import sys
 import time
 import traceback
@@ -11,31 +10,22 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from coordinator.backend import adopt_remote_goal, open_oracle
-from coordinator.journal import History, Journal
-from coordinator.journal.file import write_whole
-from coordinator.problem import Problem
-from coordinator.problem.record import fingerprint
-from coordinator.problem.sources import sources_fingerprint
-from coordinator.results.result import Result, as_result, to_json
-from coordinator.run.budget import planned_sizes
-from coordinator.run.clock import Clock
-from coordinator.run.driver import Callback, Driver
-from coordinator.run.header import take_up
-from coordinator.run.rounds import RoundSource, Steps
-from coordinator.run.sameness import spot_check
-from coordinator.run.warm import borrow
-from protocol import (
-    Execution,
-    JournalError,
-    Oracle,
-    ProblemError,
-    RunWarning,
-    SimulatorError,
-    ZoslideError,
-)
+import numpy as np
 
-Observer = Callable[[History], None]
+from coordinator.backend import adopt_remote_goal, open_oracle
+from coordinator.journal import Journal
+from coordinator.journal.store import MEMORY_ROOM
+from coordinator.problem import Problem
+from coordinator.problem.reading import Reader
+from coordinator.results.result import Result
+from coordinator.run.budget import planned_sizes
+from coordinator.run.header import begin_or_match
+from coordinator.run.lifecycle import FinishedRun, run_to_result
+from coordinator.run.logs import logs_folder, remove_empty_logs
+from coordinator.run.progress import Callback, Observer, observe_nothing
+from coordinator.run.requests import Requests
+from coordinator.run.workers import Workers
+from protocol import Execution, Oracle, ProblemError, RunWarning
 
 
 def solve(
@@ -46,110 +36,117 @@ def solve(
     file: Path | None = None,
     must_be_new: bool = False,
     began: float | None = None,
-    observer: Observer = lambda _: None,
-    **how: Any,
+    callback: Callback | None = None,
+    observer: Observer = observe_nothing,
+    trust_simulator: bool | np.bool_ = False,
 ) -> Result:
-    """Run the problem, going on from `folder` if it holds a run of the same one.
+    """Run a problem to its result, going on from `folder` if that holds a run of the same one.
 
-    A time limit counts from `began`, by `time.monotonic`. `how` goes to `steps`.
+    Args:
+        problem: What is to be solved.
+        execution: Where and how the calls are to run.
+        folder: The run directory, or None to keep the journal in memory.
+        file: The problem file that the problem came from, if any.
+        must_be_new: Whether to refuse a folder that holds rounds, even of the same problem.
+        began: When the time limit began to count, by `time.monotonic`. By default it is now.
+        callback: The user's, which is told of each new step and may end the search.
+        observer: Shown the history whenever answers have arrived.
+        trust_simulator: Whether to accept an edited simulator without repeating stored calls.
     """
-    began = began or time.monotonic()
-    folder = folder and folder.absolute()  # The simulator may change the working folder.
-    logs = folder / "logs" if folder else None
-    planned_sizes(problem)  # Before an oracle is waited for, and again with its goal.
+    if began is None:
+        began = time.monotonic()
+    if folder is not None:
+        folder = folder.absolute()  # The simulator may change the working folder.
+
+    # A faulty problem is refused before a server is waited for, and checked again with its goal.
+    planned_sizes(problem)
     problem = adopt_remote_goal(problem, execution)
-    sizes = planned_sizes(problem)
+    first_round_calls = planned_sizes(problem)[0]
+
     with contextlib.ExitStack() as stack:
         journal = stack.enter_context(contextlib.closing(open_journal(problem, folder)))
-        history = journal.history
-        stack.callback(_drop_empty_logs, logs)
-        take_up(journal, problem, execution, file, must_be_new)
+        if folder is not None:
+            stack.callback(remove_empty_logs, folder)
+        begin_or_match(journal, problem, execution, file, must_be_new)
 
         @functools.cache
-        def oracle() -> Oracle:
-            opened = open_oracle(problem.simulator, execution, history.header["id"], logs=logs)
-            stack.enter_context(opened).expect(sizes[0])
-            opened.info()
-            return opened
+        def get_oracle() -> Oracle:
+            """The oracle, opened when it is first needed. A run that is only replayed has none."""
+            logs = None if folder is None else logs_folder(folder)
+            oracle = open_oracle(problem.simulator, execution, journal.history.header.id, logs=logs)
+            stack.enter_context(oracle)
+            oracle.expect(first_round_calls)
+            oracle.info()  # This waits until it can take a call.
+            return oracle
 
-        source = RoundSource(
-            problem, journal, lambda: oracle().capacity(), execution.max_failure_rate,
-            lambda: observer(history),
-        )  # fmt: skip
-        run = stack.enter_context(contextlib.closing(steps(problem, journal, source, began, **how)))
-        try:
-            request = next(run)
-            while True:
-                with contextlib.closing(oracle().evaluate(*request)) as stream:
-                    del request  # Two large rounds must never be held at once.
-                    request = run.send(stream)
-        except StopIteration as end:
-            result, doubts = end.value
-    warn(doubts)
-    return result
+        run = run_to_result(
+            problem,
+            journal,
+            Reader(problem, journal.history.outputs),
+            Workers(lambda: get_oracle().capacity()),
+            began=began,
+            max_failure_rate=execution.max_failure_rate,
+            callback=callback,
+            observer=observer,
+            trust_simulator=bool(trust_simulator),
+        )
+        stack.enter_context(contextlib.closing(run))
+        finished = _answer_requests(run, get_oracle)
+
+    issue_warnings(finished.warnings)
+    return finished.result
 
 
-def open_journal(problem: Problem, folder: Path | None, **more: Any) -> Journal:
-    if (old := problem.search.warm_start) and folder and Path(old).resolve() == folder.resolve():
+def _answer_requests(run: Requests[FinishedRun], get_oracle: Callable[[], Oracle]) -> FinishedRun:
+    """Send each of the run's requests to the oracle, and the oracle's answers back to the run."""
+    try:
+        request = next(run)
+        while True:
+            arrivals = get_oracle().evaluate(request.batch, request.calls)
+            del request  # Two large rounds must never be held at once.
+            with contextlib.closing(arrivals):  # If the run stops, this abandons the other calls.
+                request = run.send(arrivals)
+    except StopIteration as end:
+        return end.value
+
+
+def open_journal(problem: Problem, folder: Path | None, room: float = MEMORY_ROOM) -> Journal:
+    """The `Journal` for a run of this problem, which may not overwrite its own warm start."""
+    warm_start = problem.search.warm_start
+    if warm_start and folder and Path(warm_start).resolve() == folder.resolve():
         raise ProblemError(f"warm_start names {folder}, where this run would go. Choose another")
-    return Journal(folder, **more)
+    return Journal(folder, room)
 
 
-def _outside() -> int:
-    """The level, from `warn`, of the first caller that is not ours."""
-    frames = (frame for frame, _ in traceback.walk_stack(sys._getframe(1)))
-    ours = (each.f_globals.get("__name__", "").startswith("coordinator.") for each in frames)
-    return 1 + len(list(itertools.takewhile(bool, ours)))
+def issue_warnings(messages: list[str]) -> None:
+    """Issue a `RunWarning` for each message, pointing at the user's line that began the run."""
+    stack_level = 1
+    for frame, _ in traceback.walk_stack(sys._getframe()):
+        if not frame.f_globals.get("__name__", "").startswith("coordinator."):
+            break
+        stack_level += 1
+    for message in messages:
+        warnings.warn(message, RunWarning, stacklevel=stack_level)
 
 
-def warn(doubts: list[str]) -> None:
-    for message in doubts:
-        warnings.warn(message, RunWarning, stacklevel=_outside())
+warn = issue_warnings  # BRIDGE
 
 
-def steps(
+def steps(  # BRIDGE
     problem: Problem,
     journal: Journal,
-    source: RoundSource,
+    source: Any,
     began: float,
-    callback: Callback | None = None,
-    trust_simulator: bool = False,
-) -> Steps[tuple[Result, list[str]]]:
-    """The whole run. It returns the result, and those of its warnings that are yet to be issued."""
-    history, folder = journal.history, journal.history.folder
-    try:
-        clock = Clock(problem.search, history, source, began)
-        now = fingerprint(problem.simulator), folder and sources_fingerprint(problem.simulator)
-        if now != (history.header["fingerprint"], history.header.get("sources") or now[1]):
-            if not trust_simulator:
-                yield from spot_check(history, source)
-            journal.write("simulator", fingerprint=now[0], sources=now[1])
-        if problem.search.warm_start and not (history.loan.calls or history.rounds):
-            yield from borrow(problem, journal, source)
-        noted = set(history.notes)
-        data = yield from Driver(problem, journal, source, clock, callback).run()
-    except ZoslideError as error:
-        if isinstance(error, SimulatorError) and (logs := _kept_logs(folder and folder / "logs")):
-            error.args = (f"{error}\nWhat the simulator last printed is in {logs[-1]}",)
-        with contextlib.suppress(JournalError):
-            journal.write("stopped", message=str(error))
-        raise
-    result = as_result(data, history)
-    if folder:
-        write_whole(folder / "result.json", to_json(result))
-    doubts = (text for each in data.get("points") or [data] for text in each["warnings"])
-    return result, [text for text in dict.fromkeys(doubts) if text not in history.notes - noted]
-
-
-def _kept_logs(logs: Path | None) -> list[Path]:
-    """Those that hold anything, the latest last."""
-    paths = [path for path in logs.glob("*.log") if path.stat().st_size] if logs else []
-    return sorted(paths, key=lambda path: path.stat().st_mtime)
-
-
-def _drop_empty_logs(logs: Path | None) -> None:
-    with contextlib.suppress(OSError):
-        for path in {*logs.glob("*.log")} - {*_kept_logs(logs)} if logs else ():
-            path.unlink()
-        if logs:
-            logs.rmdir()
+    callback: Any,
+    trust_simulator: bool,
+) -> Requests[FinishedRun]:
+    return run_to_result(
+        problem,
+        journal,
+        source.reader,
+        source.workers,
+        began=began,
+        max_failure_rate=source.max_failure_rate,
+        callback=callback,
+        trust_simulator=trust_simulator,
+    )

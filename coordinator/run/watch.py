@@ -8,36 +8,54 @@ from collections.abc import Callable, Iterator
 
 from protocol import Floats, RunWarning
 
-LEAST_WAIT, SLOWER = 30.0, 10
-"""A call is reported after this many seconds, and this many times the slowest so far."""
+LEAST_WAIT = 30.0
+"""Seconds. A shorter silence is never reported, however quick the calls have been."""
+SLOWER = 10
+"""A silence is reported once it has lasted this many times as long as the slowest call so far."""
+CHECKS_PER_WAIT = 10
+"""How often the silence is measured in `LEAST_WAIT`, which bounds how late the warning comes."""
 
 
-class SlowCalls:
+class HangWatch:
+    """Warns, at most once in a round, when no call has finished for unusually long.
+
+    It says nothing until a call has been timed, since it cannot know what is usual before that.
+    """
+
     def __init__(self) -> None:
-        self._slowest: float | None = None
-        self._heard = time.monotonic()
+        self._slowest_seconds: float | None = None
+        self._last_heard = time.monotonic()
 
-    def note(self, seconds: Floats) -> None:
-        self._heard = time.monotonic()
-        if len(seconds):
-            self._slowest = max(self._slowest or 0.0, float(seconds.max()))
+    def heard(self, call_seconds: Floats) -> None:
+        """Note that answers have just arrived, with the times of those calls that succeeded."""
+        self._last_heard = time.monotonic()
+        if len(call_seconds):
+            self._slowest_seconds = max(self._slowest_seconds or 0.0, float(call_seconds.max()))
 
     @contextlib.contextmanager
-    def watching(self, awaited: Callable[[], str]) -> Iterator[None]:
-        def watch() -> None:
-            while not done.wait(LEAST_WAIT / 10):
-                waited, slowest = time.monotonic() - self._heard, self._slowest
-                if slowest is not None and waited > max(LEAST_WAIT, SLOWER * slowest):
-                    message = (
-                        f"No call has finished for {waited:.0f} s, though none took over "
-                        f"{slowest:.2g} s before. The first that is awaited is at {awaited()}. "
-                        "Set timeout to give up on a call that hangs."
-                    )
-                    return warnings.warn(message, RunWarning, stacklevel=1)
+    def watching(self, describe_awaited: Callable[[], str]) -> Iterator[None]:
+        """Watch from another thread while the block waits for calls.
 
-        done, self._heard = threading.Event(), time.monotonic()
-        threading.Thread(target=watch, daemon=True).start()
+        Args:
+            describe_awaited: Gives the point and seed of a call that has not come back.
+        """
+        done = threading.Event()
+        self._last_heard = time.monotonic()
+        threading.Thread(target=self._watch, args=(done, describe_awaited), daemon=True).start()
         try:
             yield
         finally:
             done.set()
+
+    def _watch(self, done: threading.Event, describe_awaited: Callable[[], str]) -> None:
+        while not done.wait(LEAST_WAIT / CHECKS_PER_WAIT):
+            silence = time.monotonic() - self._last_heard
+            slowest = self._slowest_seconds
+            if slowest is not None and silence > max(LEAST_WAIT, SLOWER * slowest):
+                message = (
+                    f"No call has finished for {silence:.0f} s, though none took over "
+                    f"{slowest:.2g} s before. The first that is awaited is at "
+                    f"{describe_awaited()}. Set timeout to give up on a call that hangs."
+                )
+                warnings.warn(message, RunWarning, stacklevel=1)
+                return

@@ -1,0 +1,98 @@
+"""Tell the journal and the user how a run is getting on."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from coordinator.journal import History, Journal
+from coordinator.journal.records import HaltRecord, StepRecord
+from coordinator.journal.timing import RoundTiming
+from coordinator.methods.messages import Iterate
+from coordinator.problem import Problem
+from coordinator.problem.goals import Goals
+from coordinator.results.intermediate import IntermediateResult
+from protocol import Floats
+
+Callback = Callable[[IntermediateResult], Any]
+"""The user's own, called after each round of the search. It ends the search by returning True or
+by raising StopIteration."""
+Observer = Callable[[History], None]
+"""A display, such as a progress bar, that is shown the history whenever answers have arrived."""
+
+
+def observe_nothing(history: History) -> None:
+    """The observer of a run that has no display."""
+
+
+@dataclass(frozen=True)
+class Step:
+    """What one round of the search came to.
+
+    Attributes:
+        iterate: The method's answer after it, in the method's coordinates.
+        calls: The size of the round.
+        estimates: The objective and then each constraint, over its calls. Shape (goals,).
+        standard_errors: Those of the estimates. Shape (goals,).
+        timing: Where its time went.
+    """
+
+    iterate: Iterate
+    calls: int
+    estimates: Floats
+    standard_errors: Floats
+    timing: RoundTiming
+
+
+class StepReporter:
+    """Journals each new step in the user's terms, and shows it to the user's callback."""
+
+    def __init__(self, problem: Problem, journal: Journal, callback: Callback | None) -> None:
+        self._problem = problem
+        self._journal = journal
+        self._callback = callback
+
+    def report(self, step: Step, goals: Goals) -> None:
+        """Finish the latest round. If the callback asks to stop, that is journalled too."""
+        iterate = step.iterate
+        x = self._problem.space.decode(iterate.x)
+        multipliers = goals.prices(iterate.multipliers)
+        record = StepRecord(
+            x=x.tolist(),
+            multipliers=multipliers.tolist(),
+            n_f=int(iterate.n_f),
+            n_g=int(iterate.n_g),
+            n_inner=int(iterate.n_inner),
+            linear_multipliers=np.asarray(iterate.linear_multipliers).tolist(),
+            estimates=step.estimates.tolist(),
+            standard_errors=step.standard_errors.tolist(),
+            n_orc=step.calls,
+            timing=step.timing,
+        )
+        self._journal.append(record)
+        if self._callback is None:
+            return
+
+        history = self._journal.history
+        state = IntermediateResult(
+            x=x.copy(),
+            variables=self._problem.by_name(x),
+            fun=float(goals.in_own_units(step.estimates)[0]),
+            constraints=step.estimates[1:],
+            multipliers=multipliers,
+            n_seq=len(history.steps),
+            n_orc=history.search_calls,
+            timing=step.timing.as_dict(),
+        )
+        if _asks_to_stop(self._callback, state):
+            self._journal.append(HaltRecord())
+
+
+def _asks_to_stop(callback: Callback, state: IntermediateResult) -> bool:
+    """Call the callback. Only a true boolean stops the search, not any value that is truthy."""
+    try:
+        reply = callback(state)
+    except StopIteration:
+        return True
+    return isinstance(reply, bool | np.bool_) and bool(reply)
