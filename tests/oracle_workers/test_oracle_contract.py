@@ -1,4 +1,4 @@
-"""One contract for every oracle."""
+"""The contract that every kind of oracle keeps: in this process, on Ray, and over HTTP."""
 
 import contextlib
 import threading
@@ -15,6 +15,7 @@ from protocol import Execution, SimulatorSpec
 
 pytestmark = pytest.mark.slow
 
+# Some seeds make it fail, answer in the wrong form, or take its time.
 MODEL = """
 import time
 import numpy as np
@@ -62,17 +63,18 @@ def oracle(request, folder, url, embedded_ray):
         "ray threads": Execution(workers=1, threads=3),
         "http": Execution(oracle=url),
     }[request.param]
-    with open_oracle(
-        SimulatorSpec(python="model.py:simulate", folder=str(folder)), execution
-    ) as it:
-        assert it.info().slots >= 1
-        yield it
+    spec = SimulatorSpec(python="model.py:simulate", folder=str(folder))
+    with open_oracle(spec, execution) as oracle:
+        assert oracle.info().slots >= 1
+        yield oracle
 
 
 def expected(batch, calls):
-    scope, calls = {}, np.array(calls)
-    exec(MODEL, scope)
-    rows = map(scope["simulate"], batch.points_of(calls), batch.seeds_of(calls))
+    """Return each call's row, from calling the model directly."""
+    namespace = {}
+    exec(MODEL, namespace)
+    calls = np.array(calls)
+    rows = map(namespace["simulate"], batch.points_of(calls), batch.seeds_of(calls))
     return dict(zip(calls.tolist(), map(list, rows), strict=True))
 
 
@@ -89,8 +91,11 @@ def test_only_the_chosen_calls_are_answered(oracle):
 
 def test_a_failure_takes_no_other_call_along(oracle):
     values, failures = collect(oracle.evaluate(sample_batch(first_seed=1000)))
-    assert (len(values), sorted(failures)) == (11, [2, 3, 4, 5])
-    assert "Traceback" in failures[2] and "no such luck" in failures[2] and "nan" in failures[4]
+    assert len(values) == 11
+    assert sorted(failures) == [2, 3, 4, 5]
+    assert "Traceback" in failures[2]
+    assert "no such luck" in failures[2]
+    assert "nan" in failures[4]
 
 
 def test_a_wrong_output_is_an_error_and_the_oracle_lives_on(oracle):
@@ -101,22 +106,23 @@ def test_a_wrong_output_is_an_error_and_the_oracle_lives_on(oracle):
 
 def test_answers_come_before_the_round_ends_and_it_can_be_abandoned(oracle):
     collect(oracle.evaluate(sample_batch(0, 3, first_seed=3000)))
-    cancel, seen = threading.Event(), []
-    with contextlib.closing(
-        oracle.evaluate(sample_batch(0, 900, first_seed=3100), cancel=cancel)
-    ) as stream:
+    slow_batch = sample_batch(0, 900, first_seed=3100)
+    cancel = threading.Event()
+    call_seconds = []
+    with contextlib.closing(oracle.evaluate(slow_batch, cancel=cancel)) as stream:
         for answers in stream:
-            seen += answers.seconds.tolist()
+            call_seconds += answers.seconds.tolist()
             cancel.set()
-    assert 0 < len(seen) < 900 and min(seen) >= 0.3
+    assert 0 < len(call_seconds) < 900
+    assert min(call_seconds) >= 0.3
     assert len(collect(oracle.evaluate(sample_batch(first_seed=50)))[0]) == 15
 
 
 def test_rounds_may_overlap(oracle):
     batches = [sample_batch(40, first_seed=100 * k) for k in range(3)]
     with ThreadPoolExecutor() as pool:
-        found = list(pool.map(lambda batch: collect(oracle.evaluate(batch))[0], batches))
-    assert found == [expected(batch, range(83)) for batch in batches]
+        values = list(pool.map(lambda batch: collect(oracle.evaluate(batch))[0], batches))
+    assert values == [expected(batch, range(83)) for batch in batches]
 
 
 SMOOTHING = {"radius": 0.1, "multiplier_bound": 3}
@@ -142,12 +148,8 @@ def test_one_seed_gives_the_same_bits_everywhere(method, options, folder, url, e
 
 def test_affine_sliding_gives_the_same_bits_everywhere(folder, embedded_ray):
     def run(target, **where):
-        linear = LinearConstraint([[1, 1]], ub=2)
-        return bits(
-            minimize(
-                target, **BOWL, linear=linear, method="sliding-affine", options=SLIDING, **where
-            )
-        )
+        arguments = {**BOWL, "linear": LinearConstraint([[1, 1]], ub=2), "options": SLIDING}
+        return bits(minimize(target, method="sliding-affine", **arguments, **where))
 
     model = f"{folder}/model.py:objective"
     with serve_oracle(folder / "objective.toml") as server:

@@ -4,6 +4,8 @@ import socket
 import subprocess
 import zlib
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import NamedTuple
 
 import httpx
 import msgpack
@@ -22,6 +24,7 @@ from helpers import (
     write_problem,
     zoslide,
 )
+from http_stubs import port_of
 
 from coordinator import OracleError, ProblemError, minimize
 from coordinator.backend import open_oracle
@@ -34,23 +37,35 @@ POINT = {"points": [[1, 2]], "seeds": [3]}
 MSGPACK = {"Content-Type": codec.MEDIA_TYPE}
 
 
+class Served(NamedTuple):
+    """A running oracle. A file "slow" or "broken" in its folder makes its simulator so."""
+
+    folder: Path
+    url: str
+
+
 @pytest.fixture(scope="module")
 def served(tmp_path_factory):
     folder = tmp_path_factory.mktemp("oracle")
     limits = "--max-body=3000", "--max-calls=30", "--max-queue=2", "--linger=0.5"
     with serve_oracle(write_problem(folder), *limits) as server:
-        yield folder, server.url
+        yield Served(folder, server.url)
 
 
 @pytest.fixture
 def client(served):
-    with httpx.Client(base_url=served[1], trust_env=False, timeout=60) as client:
+    with httpx.Client(base_url=served.url, trust_env=False, timeout=60) as client:
         yield client
-        (served[0] / "slow").unlink(missing_ok=True)
-        wait_until(lambda: "zoslide_rounds_under_way 0.0" in client.get("/metrics").text)
+        (served.folder / "slow").unlink(missing_ok=True)
+        wait_until_idle(client)
+
+
+def wait_until_idle(client):
+    wait_until(lambda: "zoslide_rounds_under_way 0.0" in client.get("/metrics").text)
 
 
 def post_round(client, first_seed):
+    """Return a context that holds the streamed reply to a round of 30 calls."""
     body = codec.pack(encode_batch(sample_batch(15, 0, first_seed=first_seed)))
     return client.stream("POST", "/v1/rounds", content=body, headers=MSGPACK)
 
@@ -62,7 +77,7 @@ def test_evaluate_speaks_json_and_msgpack(client):
     assert msgpack.unpackb(reply.content) == expected
 
 
-def test_it_describes_itself(client):
+def test_the_oracle_describes_itself_and_offers_health_schema_and_metrics(client):
     info = client.get("/v1/info").json()
     assert (info["dimension"], info["outputs"], info["capacity"]) == (2, ["cost", "load"], 1)
     assert info["limits"] == {"body_bytes": 3000, "calls": 30, "queue": 2}
@@ -86,15 +101,28 @@ def test_it_describes_itself(client):
         (" " * 3001, 413, "3000 bytes"),
         (iter([b" " * 2000] * 2), 413, "3000 bytes"),
     ],
-    ids=range(11),
+    ids=[
+        "cut short",
+        "nested too deep",
+        "no seeds",
+        "wrong dimension",
+        "NaN",
+        "text",
+        "out of bounds",
+        "seed too large",
+        "too many calls",
+        "too many bytes",
+        "too many bytes in chunks",
+    ],
 )
 def test_a_malformed_request_names_its_fault(client, body, status, cause):
     reply = client.post("/v1/evaluate", content=body, headers={"Content-Type": "application/json"})
-    assert reply.status_code == status and cause in reply.json()["detail"]
+    assert reply.status_code == status
+    assert cause in reply.json()["detail"]
 
 
 def test_a_large_body_is_refused_before_it_is_sent(served):
-    with socket.create_connection(("127.0.0.1", int(served[1].rpartition(":")[2])), 20) as raw:
+    with socket.create_connection(("127.0.0.1", port_of(served.url)), 20) as raw:
         raw.sendall(
             b"POST /v1/rounds HTTP/1.1\r\nHost: localhost\r\nContent-Length: 999999999\r\n\r\n"
         )
@@ -109,11 +137,13 @@ def test_a_large_body_is_refused_before_it_is_sent(served):
 def test_a_deflated_round_is_held_to_the_same_limits(client, body, status, cause):
     headers = MSGPACK | {"Content-Encoding": "deflate"}
     reply = client.post("/v1/rounds", content=body, headers=headers)
-    assert reply.status_code == status and cause in reply.json()["detail"]
+    assert reply.status_code == status
+    assert cause in reply.json()["detail"]
 
 
 def test_fuzzed_rounds_never_break_the_server(client):
-    rng, valid = np.random.default_rng(0), codec.pack(encode_batch(sample_batch()))
+    rng = np.random.default_rng(0)
+    valid = codec.pack(encode_batch(sample_batch()))
     statuses = set()
     for _ in range(200):
         data = np.frombuffer(valid, np.uint8).copy()
@@ -132,59 +162,66 @@ def test_fuzzed_rounds_never_break_the_server(client):
         ({"Content-Type": "text/plain"}, 415),
     ],
 )
-def test_a_web_page_cannot_drive_it(client, headers, status):
+def test_a_request_that_a_foreign_web_page_could_send_is_refused(client, headers, status):
     assert client.post("/v1/evaluate", json=POINT, headers=headers).status_code == status
 
 
 def test_a_simulators_error_comes_with_its_call(client, served):
-    (served[0] / "broken").write_text("no licence")
+    (served.folder / "broken").write_text("no licence")
     reply = client.post("/v1/evaluate", json=POINT)
-    (served[0] / "broken").unlink()
+    (served.folder / "broken").unlink()
     assert reply.status_code == 500
     assert all(part in reply.json()["detail"] for part in ("[1.0, 2.0]", "seed = 3", "no licence"))
 
 
 def test_a_full_queue_says_429_and_rounds_end_when_cancelled_or_abandoned(client, served):
-    (served[0] / "slow").write_text("0.3")
-    before = len(logged_calls(served[0]))
+    (served.folder / "slow").write_text("0.3")
+    before = len(logged_calls(served.folder))
     with post_round(client, 100) as cancelled, post_round(client, 200):
         refused = client.post("/v1/evaluate", json=POINT)
         assert (refused.status_code, refused.headers["Retry-After"]) == (429, "1")
         assert client.delete(f"/v1/rounds/{cancelled.headers['Zoslide-Round']}").status_code == 204
-    wait_until(lambda: "zoslide_rounds_under_way 0.0" in client.get("/metrics").text)
-    assert len(logged_calls(served[0])) - before < 20
+    wait_until_idle(client)
+    assert len(logged_calls(served.folder)) - before < 20
 
 
 def test_a_round_sent_again_is_not_computed_again(client, served):
-    (served[0] / "slow").write_text("0.02")
-    before = len(logged_calls(served[0]))
+    (served.folder / "slow").write_text("0.02")
+    before = len(logged_calls(served.folder))
     with post_round(client, 300) as dropped:
         next(dropped.iter_bytes())
     for _ in range(2):
         with post_round(client, 300) as reply:
             *answers, end = codec.read_frames(reply.iter_bytes())
-        assert (sum(each["calls"]["shape"][0] for each in answers), end["kind"]) == (30, "end")
-    assert len(logged_calls(served[0])) - before == 30
+        assert sum(frame["calls"]["shape"][0] for frame in answers) == 30
+        assert end["kind"] == "end"
+    assert len(logged_calls(served.folder)) - before == 30
 
 
 def test_the_client_keeps_to_the_limits_and_adopts_the_goal(served, clean):
-    assert bits(minimize(served[1], **BOWL)) == clean
+    assert bits(minimize(served.url, **BOWL)) == clean
     with pytest.raises(ProblemError, match="takes 2 variables, not 1"):
-        minimize(served[1], [0.0])
+        minimize(served.url, [0.0])
 
 
-def test_beyond_loopback_needs_a_token(tmp_path):
+def test_serving_beyond_loopback_needs_a_token(tmp_path):
     refused = zoslide("serve-oracle", write_problem(tmp_path), "--host=0.0.0.0", status=2)
     assert "ZOSLIDE_TOKEN" in refused.stderr
 
 
-def test_token_and_tls(tmp_path, monkeypatch, clean):
-    cert, key = tmp_path / "cert.pem", tmp_path / "key.pem"
-    subprocess.run(
-        [need("openssl"), "req", "-x509", "-newkey", "rsa:2048", "-nodes", "-out", cert,
-         "-keyout", key, "-subj", "/CN=test", "-addext", "subjectAltName=IP:127.0.0.1"],
-        check=True, capture_output=True,
-    )  # fmt: skip
+def write_certificate(folder):
+    """Return the paths of a self-signed certificate for 127.0.0.1, and of its key."""
+    cert = folder / "cert.pem"
+    key = folder / "key.pem"
+    command = [need("openssl"), "req", "-x509", "-newkey", "rsa:2048", "-nodes"]
+    command += ["-out", cert, "-keyout", key]
+    command += ["-subj", "/CN=test", "-addext", "subjectAltName=IP:127.0.0.1"]
+    subprocess.run(command, check=True, capture_output=True)
+    return cert, key
+
+
+def test_a_client_needs_both_the_authority_and_the_right_token(tmp_path, monkeypatch, clean):
+    cert, key = write_certificate(tmp_path)
     flags = f"--tls-cert={cert}", f"--tls-key={key}"
     with serve_oracle(write_problem(tmp_path), *flags, env={"ZOSLIDE_TOKEN": "right"}) as server:
         with pytest.raises(OracleError, match="CERTIFICATE_VERIFY_FAILED"):
@@ -208,7 +245,8 @@ def test_sigterm_lets_a_round_finish_and_leaves_no_process(tmp_path):
             wait_until(lambda: logged_calls(tmp_path))
             server.child.terminate()
             assert len(answers.result()[0]) == 15
-        assert server.child.wait(60) == 0 and not server.family()
+        assert server.child.wait(60) == 0
+        assert not server.family()
 
 
 def test_a_simulator_that_cannot_be_built_stops_the_server(tmp_path):
