@@ -9,44 +9,44 @@ import sys
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
-from types import SimpleNamespace
 from unittest import mock
 
 import numpy as np
 from peers import ours
 from problems import PROBLEMS, failing_edge
 
-from coordinator.methods.adaptive import settings
-
 NAMES = "stocking", "queues", "unseeded queues", "reliability", "ill-conditioned", "valley"
 MAKERS = {name: PROBLEMS[name] for name in NAMES} | {"failing edge": failing_edge}
 CASES = list(itertools.product(MAKERS, ("few", "many")))
 WITHOUT = {
-    "nothing": ("schedule", {}),
-    "mixed terms": ("model.fit", {"TERMS_PER_CALL": 0}),
-    "heavy-tailed misfit": ("model.regression", {"PRIOR_SAMPLES": 1e9}),
-    "judging each step": ("acceptance", {"SIGNIFICANT": 1e9}),
-    "the stabilizer": ("inner_loop", {"STABILIZER": 0}),
-    "caution about curvature": ("resizing", {"CAUTION": 0}),
-    "reshaping the region": ("trust", {"RESHAPE": 0}),
-    "holding its size in noise": ("resizing", {"HOLD": 0}),
-    "slowing before a bound": ("trust probes", {"TOWARD_BOUND": 1, "BESIDE_BOUND": 1e9}),
+    "nothing": {},
+    "mixed terms": {"model.fitting.TERMS_PER_CALL": 0},
+    "heavy-tailed misfit": {"model.regression.MISFIT_DEGREES_OF_FREEDOM": 1e9},
+    "judging each step": {"archive.SIGNIFICANT_ERRORS": 1e9},
+    "the stabilizer": {"step.sqp.STABILIZER": 0},
+    "caution about curvature": {"radius.CURVATURE_MARGIN_PER_RADIUS": 0},
+    "reshaping the region": {"trust_region.RESHAPE_POWER": 0},
+    "holding its size in noise": {"radius.NOISE_GROWTH": 0},
+    "slowing before a bound": {
+        "probes.PROBE_SHARE_OF_ROOM": 1,
+        "trust_region.STEP_SHARE_OF_ROOM": 1,
+        "trust_region.LEAST_SCALE_AT_BOUND": 1e9,
+    },
 }
+"""For each idea, the constants of `coordinator.methods.adaptive` that switch it off."""
 FLOOR = 1e-6
 """Errors below this count as equal."""
 
 
 def log_error(idea, case, seed):
     warnings.simplefilter("ignore")
-    (modules, changes), problem = WITHOUT[idea], MAKERS[case[0]]()
-    if case[1] == "few":
+    name, calls = case
+    problem = MAKERS[name]()
+    if calls == "few":
         problem = replace(problem, budget=25 * (len(problem.start) + 1))
-    changed = SimpleNamespace(**vars(settings) | changes)
     with contextlib.ExitStack() as stack:
-        for name in modules.split():
-            stack.enter_context(
-                mock.patch(f"coordinator.methods.adaptive.{name}.settings", changed)
-            )
+        for constant, value in WITHOUT[idea].items():
+            stack.enter_context(mock.patch(f"coordinator.methods.adaptive.{constant}", value))
         return np.log(max(ours(problem, seed)[0], FLOOR))
 
 

@@ -5,7 +5,7 @@ from typing import Protocol
 
 from protocol import Floats, Ints, QueryBatch
 
-SampledRound = tuple[QueryBatch, Floats]
+BatchValues = tuple[QueryBatch, Floats]
 """A batch, and its values with a row for each call."""
 
 
@@ -49,5 +49,5 @@ class Surrogate(Protocol):
     def multiplier_intervals(self, multipliers: Floats) -> Floats:
         """An interval around each constraint's multiplier, shape (constraints, 2)."""
 
-    def refitted(self, rounds: Sequence[SampledRound], x: Floats) -> "Surrogate":
+    def refitted(self, rounds: Sequence[BatchValues], x: Floats) -> "Surrogate":
         """A model on the same scales around `x`, of the other outputs that these rounds hold."""

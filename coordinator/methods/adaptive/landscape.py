@@ -18,7 +18,7 @@ from coordinator.methods.adaptive.model.points import FAR_DISTANCE, locate_point
 from coordinator.methods.adaptive.multiplier_intervals import Expansion, multiplier_intervals
 from coordinator.methods.adaptive.samples.sample_set import SampleSet
 from coordinator.methods.adaptive.samples.sampled_round import SampledRound
-from coordinator.methods.adaptive.trust import Trust
+from coordinator.methods.adaptive.scales import Box
 from coordinator.methods.arrays import ratio
 from protocol import Floats, QueryBatch
 
@@ -119,7 +119,8 @@ class Landscape:
         model = self._model
         weights = self._lagrangian_weights(multipliers)
         # The first trust region reaches a fifth of the range, or of what stands in for a huge one.
-        moves = Trust(self._region, self._x).first / 2
+        first_scale, _ = Box(self._region).first_scale(self._x)
+        moves = first_scale / 2
         sure_slopes = (abs(self._slopes) - SIGNIFICANT_ERRORS * self._errors).clip(0) @ weights
         curvatures = abs(self._hessian(weights).diagonal())
         curvature_errors = self._variances_to_box @ model.lagrangian_curvature_errors(weights)
@@ -154,11 +155,6 @@ class Landscape:
         to_local = self._model.frame.inverse
         local_hessian = linalg.block_diag(*self._model.hessian_blocks(self._z, weights))
         return to_local.T @ local_hessian @ to_local
-
-    region = property(lambda self: self._region)  # BRIDGE
-    frame = property(lambda self: self._model.frame)  # BRIDGE
-    price_intervals = multiplier_intervals  # BRIDGE
-    surveyed = staticmethod(lambda *arguments: fit_landscape(*arguments))  # BRIDGE
 
 
 def fit_surrogate(

@@ -1,91 +1,109 @@
-"""A round's calls: stars of points that share a seed, and single calls that measure the levels."""
+"""Turn directions into probes that fit the trust region, the grid and the bounds."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from coordinator.geometry.admission import probes_within
-from coordinator.methods.adaptive import settings
-from coordinator.methods.adaptive.emphasis import Emphasis
-from coordinator.methods.adaptive.model.evidence import ANCHOR, BACKS, CENTER
-from coordinator.methods.adaptive.model.polynomial import blocks_of
-from coordinator.methods.adaptive.trust import Trust
-from coordinator.methods.arrays import ratio
-from coordinator.methods.base import Task
-from protocol import Floats, Ints, QueryBatch
+from coordinator.methods.adaptive.allocation import Directions
+from coordinator.methods.adaptive.model.frame import Frame
+from coordinator.methods.adaptive.samples.contrasts import PARTNER_POSITIONS
+from coordinator.methods.arrays import Bools, ratio
+from protocol import Floats
+
+PROBE_SHARE_OF_ROOM = 0.5
+"""The share of the way to a bound that a probe may go. Outputs often blow up at a bound."""
 
 
-def draw_round(
-    task: Task, center: Floats, anchor: Floats | None, trust: Trust, emphasis: Emphasis, calls: int
-) -> QueryBatch:
-    """Its seeds are numbered from 0, for the caller to replace."""
-    free, rng, along_axes = task.region.free, task.rng, emphasis.turn % 2 == 0
-    d, blocks, calls = len(free), blocks_of(len(free)), calls - emphasis.repeat
-    hub = [CENTER] if anchor is None else [CENTER, ANCHOR]
-    points = [np.array([center, center if anchor is None else anchor])]
-    hubs = len(hub) * len(blocks)
-    least = hubs + (2 * d if anchor is None else (d + 1) // 2)
-    starred = min(calls, max(least, round(calls * (1 - emphasis.level_share))))
-    # If the calls do not reach all directions, they take turns. Those on a plateau go first.
-    queue = (np.arange(d) - emphasis.turn // 2 * (starred - hubs)) % d - d * trust.plateaus.sought
-    chosen = queue.argsort().argsort() < starred - hubs
+@dataclass(frozen=True)
+class ProbeGeometry:
+    """How far probes may go from a point. Each array has an entry for each free variable.
 
-    def add(moves: Floats, block: slice) -> Ints:
-        new = np.tile(center, (len(moves), 1))
-        new[:, free[block]] += moves
-        if task.region.rules or task.region.lattice:
-            new = probes_within(task.region, center, new, trust.radii)
-        points.append(new)
-        return np.arange(-len(new), 0) + sum(map(len, points))
+    Attributes:
+        frame: The trust region.
+        radii: How far a probe moves each variable.
+        room_below: The distance down to each lower bound.
+        room_above: The distance up to each upper bound.
+        grid_spacing: The step of each variable's grid, or 0 if it is continuous.
+        is_widened: The variables that have shown no clear effect, and so are probed far out.
+        is_on_plateau: Whether no variable has shown any effect at all.
+    """
 
-    cycle = np.empty(0, int)
-    for block in blocks:
-        directions = np.eye(block.stop - block.start)[chosen[block]]
-        if not along_axes:
-            directions = np.linalg.qr(rng.normal(size=directions.T.shape))[0].T
-        directions *= rng.choice([-1, 1], size=(len(directions), 1))
-        out, back = _moves(trust, center[free], directions, block, emphasis.turn, rng)
-        if not along_axes and emphasis.rivals is not None and len(blocks) == 1:
-            out[: len(emphasis.rivals)] = (emphasis.rivals - center)[: len(out), free]
-        if starred < hubs + 2 * d:
-            rings = [out]
-        elif emphasis.split and starred >= 2 * (hubs + d):
-            rings = [out, back]
-        else:
-            rings = [np.hstack([out, back]).reshape(-1, out.shape[1])]
-        for ring in rings:
-            cycle = np.concatenate([cycle, hub, add(ring, block)])
-
-    stars, singles = np.resize(cycle, starred), np.full(calls - starred, CENTER)
-    if emphasis.scatter and len(singles):
-        block, count = blocks[emphasis.turn % len(blocks)], len(singles[::2])
-        size = min(count, settings.MOST_SPOTS), block.stop - block.start
-        spots = _moves(trust, center[free], rng.normal(0, size[1] ** -0.5, size), block, 1, rng)
-        singles[::2] = np.resize(add(spots[0], block), count)
-    seed_of = np.cumsum(np.append(stars == CENTER, np.ones(len(singles), bool))) - 1
-    order = np.arange(calls + emphasis.repeat) % calls
-    point_of, seeds = np.append(stars, singles)[order], seed_of[order]
-    still, edges = np.broadcast_to(0.0, (len(order), len(center))), task.region.extent()
-    return QueryBatch(np.vstack(points), point_of, still, still[:, 0], seeds, 0, *edges)
+    frame: Frame
+    radii: Floats
+    room_below: Floats
+    room_above: Floats
+    grid_spacing: Floats
+    is_widened: Bools
+    is_on_plateau: bool
 
 
-def _moves(
-    trust: Trust, x: Floats, directions: Floats, block: slice, turn: int, rng: np.random.Generator
+def probe_moves(
+    geometry: ProbeGeometry,
+    block: slice,
+    directions: Floats,
+    kind: Directions,
+    rng: np.random.Generator,
 ) -> tuple[Floats, Floats]:
-    """Out and back in these directions of a block, reflected where a bound is near."""
-    frame, radii, sought = trust.frame, trust.radii[block], trust.plateaus.sought[block]
-    moves = radii * directions
-    if frame.turn is not None and turn % 4:
-        moves = radii * (directions @ frame.turn.T)
-    elif frame.turn is not None:  # Moved alone, a variable shows whether it matters.
-        moves /= np.linalg.norm(frame.inverse * frame.scale, axis=0)
-    gaps, share = trust.gaps(x)[:, block], np.where(sought, 1, settings.TOWARD_BOUND)
-    if turn % 2 == 0:
-        moves = np.where(directions @ sought[:, None], directions * frame.scale[block], moves)
-    elif trust.plateaus.everywhere:  # The plateau may end anywhere.
-        down, up = np.minimum(gaps, frame.scale[block])
+    """A move in each direction, and its partner on the same line, which gives a curvature.
+
+    Args:
+        geometry: How far the probes may go.
+        block: The free variables that move.
+        directions: Rows of about unit length, shape (probes, variables of the block).
+        kind: What sort of directions those are.
+        rng: The source of random rounding, and of points on a plateau.
+
+    Returns:
+        The moves and their partners, in the variables' own units, each shaped like `directions`.
+    """
+    moves = _scaled(geometry, block, directions, kind)
+    scale = geometry.frame.scale[block]
+    if kind is not Directions.RANDOM:
+        # A widened variable moves alone, and across the whole region.
+        along_widened = directions @ geometry.is_widened[block, None]
+        moves = np.where(along_widened, directions * scale, moves)
+    elif geometry.is_on_plateau:
+        # The plateau may end anywhere.
+        down = np.minimum(geometry.room_below[block], scale)
+        up = np.minimum(geometry.room_above[block], scale)
         moves = rng.uniform(-down, up, moves.shape)
-    if (spacing := trust.spacing[block]).any():  # At least a step of a grid, rounded at random.
-        steps = ratio(moves, np.minimum(spacing, radii))
-        moves = np.where(spacing, np.floor(steps + rng.random(steps.shape)) * spacing, moves)
-    low, high = np.maximum(share * gaps, np.minimum(gaps, spacing)) * [[-1], [1]]
-    out = np.where((low <= moves) & (moves <= high), moves, np.clip(-moves, low, high))
-    return out, out * np.where((low <= -out) & (-out <= high), *BACKS)
+
+    if geometry.grid_spacing[block].any():
+        moves = _on_grid(moves, geometry.grid_spacing[block], geometry.radii[block], rng)
+
+    lowest = -_longest_move(geometry, block, geometry.room_below[block])
+    highest = _longest_move(geometry, block, geometry.room_above[block])
+    fits = (lowest <= moves) & (moves <= highest)
+    reflected = np.clip(-moves, lowest, highest)
+    out = np.where(fits, moves, reflected)
+
+    opposite, halfway = PARTNER_POSITIONS
+    opposite_fits = (lowest <= -out) & (-out <= highest)
+    return out, out * np.where(opposite_fits, opposite, halfway)
+
+
+def _scaled(geometry: ProbeGeometry, block: slice, directions: Floats, kind: Directions) -> Floats:
+    """The directions as moves that reach the probes' radius in the trust region."""
+    frame = geometry.frame
+    radii = geometry.radii[block]
+    if frame.basis is None:
+        return radii * directions
+    if kind is not Directions.VARIABLES:
+        return radii * (directions @ frame.basis.T)
+    # A variable that moves alone leaves a turned region early, so its move is shortened.
+    local_lengths = np.linalg.norm(frame.inverse * frame.scale, axis=0)
+    return radii * directions / local_lengths
+
+
+def _on_grid(moves: Floats, spacing: Floats, radii: Floats, rng: np.random.Generator) -> Floats:
+    """Round moves at random to whole steps. A move of the full radius is at least one step."""
+    steps = ratio(moves, np.minimum(spacing, radii))
+    whole_steps = np.floor(steps + rng.random(steps.shape))
+    return np.where(spacing > 0, whole_steps * spacing, moves)
+
+
+def _longest_move(geometry: ProbeGeometry, block: slice, room: Floats) -> Floats:
+    """The part of the room before a bound that a probe may use. One step of a grid always may."""
+    share = np.where(geometry.is_widened[block], 1, PROBE_SHARE_OF_ROOM)
+    one_step = np.minimum(room, geometry.grid_spacing[block])
+    return np.maximum(share * room, one_step)

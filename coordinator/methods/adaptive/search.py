@@ -1,205 +1,418 @@
-"""One local search: draw a batch, judge the last step, refit the model, and plan the next step."""
+"""One trust-region search. `ask` draws a round's calls, and `tell` takes one iteration."""
 
-import functools
 from dataclasses import replace
 
 import numpy as np
 
 from coordinator.geometry.admission import admitted
-from coordinator.methods.adaptive import outages, settings
-from coordinator.methods.adaptive.acceptance import Ledger, Verdict
-from coordinator.methods.adaptive.answer import Answer
-from coordinator.methods.adaptive.emphasis import Emphasis
-from coordinator.methods.adaptive.goals.composites import Composites
-from coordinator.methods.adaptive.goals.means import Means
-from coordinator.methods.adaptive.grids.step import GridStep
-from coordinator.methods.adaptive.inner_loop import Plan, descend
-from coordinator.methods.adaptive.leaps import lead
-from coordinator.methods.adaptive.model import Knowledge, Model
-from coordinator.methods.adaptive.model.evidence import ANCHOR, CENTER
-from coordinator.methods.adaptive.probes import draw_round
-from coordinator.methods.adaptive.settling import exhausted
-from coordinator.methods.adaptive.trust import Trust
+from coordinator.methods.adaptive import design, diagnosis, stopping
+from coordinator.methods.adaptive.allocation import Allocation, next_allocation
+from coordinator.methods.adaptive.answer import Answer, AnswerSelector, Candidate
+from coordinator.methods.adaptive.archive import Archive
+from coordinator.methods.adaptive.estimates import local_estimates
+from coordinator.methods.adaptive.guards.leaps import find_leap
+from coordinator.methods.adaptive.guards.outages import OutageDetector, without_calls
+from coordinator.methods.adaptive.indices import CONSTRAINTS, FAILURE, LIMITS, OBJECTIVE, PROPOSAL
+from coordinator.methods.adaptive.landscape import Landscape
+from coordinator.methods.adaptive.model.model import Model, build_model
+from coordinator.methods.adaptive.observations import Observations, ObservedRound
+from coordinator.methods.adaptive.scales import UNINFORMATIVE_WIDTH
+from coordinator.methods.adaptive.standing import standing_of
+from coordinator.methods.adaptive.state import JudgedStep, Progress, Trial
+from coordinator.methods.adaptive.step.grid import GridStepper
+from coordinator.methods.adaptive.step.proposed import ProposedStep
+from coordinator.methods.adaptive.step.sqp import sqp_step
+from coordinator.methods.adaptive.trust_region import TrustRegion
 from coordinator.methods.arrays import ratio
-from coordinator.methods.base import LARGEST, Allowance, Iterate, Task, same_sample
+from coordinator.methods.estimates import LocalEstimates
 from coordinator.methods.goal_layout import GoalLayout
+from coordinator.methods.messages import Iterate
+from coordinator.methods.outputs import LARGEST_OUTPUT
+from coordinator.methods.portfolio import (
+    LocalSearch,
+    Position,
+    RoundContext,
+    SearchReport,
+    Standing,
+)
+from coordinator.methods.task import Task
 from protocol import Floats, Ints, QueryBatch
 
+LARGEST_WEIGHTED_OUTPUT = 1e20 * LARGEST_OUTPUT
+"""The most for a multiplier times its constraint's range, so that its square stays finite."""
+RECENTLY_FEASIBLE_ROUNDS = 5
+"""A jump in cost is read as a penalty only if the limits were met within so many rounds."""
 
-class Search:
-    """It has a `plan`, a `ledger` and an `answer` once some call has succeeded."""
 
-    plan: Plan | None = None
-    layout: GoalLayout
-    ledger: Ledger
-    answer: Answer
-    surest: Floats
-    """The point of the next round at which calls should work."""
-    turns = idle_rounds = 0
-    _down = _reread = _leaps = False
-    _met = -np.inf
-    """The last turn at which the accepted point met the limits."""
-    edge = 0.0
-    """The most standard errors by which the chance of failure sloped when it steered a step."""
+class TrustRegionSearch(LocalSearch):
+    """A stochastic trust-region SQP search on a Bayesian polynomial model.
 
-    def __init__(self, task: Task, wide: float = settings.WIDE_BOX, variant: int = 0) -> None:
-        self.variant = variant
-        self.task, self._free, region = task, task.region.free, task.region
-        self._proposal = self._admitted(task.start, task.start)
-        self.known, self.trust = Knowledge(self._free), Trust(region, self._proposal, wide)
-        self._emphasis = Emphasis()
-        self._grid = GridStep(region, task.rng) if self.trust.spacing.any() else None
+    Unlike in a textbook method, a round does two things at once: it tests the last step, and it
+    probes around that step's end for the next model. So each iteration costs one round.
+    """
 
-    @functools.cached_property
-    def goals(self) -> Means:
-        aims = self.layout
-        return (Composites if aims.composites else Means)(aims, self.known)
+    least_calls = staticmethod(design.usual_calls)
 
-    def draw(self, calls: int) -> QueryBatch:
-        self.turns, anchor = self.turns + 1, self.ledger.point if self.plan else None
-        return draw_round(self.task, self._proposal, anchor, self.trust, self._emphasis, calls)
+    def __init__(self, task: Task, uninformative_width: float = UNINFORMATIVE_WIDTH) -> None:
+        """A box that is `uninformative_width` times the size of the start gives no scale."""
+        self._task = task
+        self._region = task.region
+        self._start = self._admitted(task.start, otherwise=task.start)
+        self._observations = Observations(task.region.free)
+        self._trust_region = TrustRegion(task.region, self._start, uninformative_width)
+        self._allocation = Allocation()
+        self._outages = OutageDetector()
+        self._grid = GridStepper(task.region, task.rng) if self._trust_region.has_grid else None
+        self._progress: Progress | None = None
+        self._rounds_since_feasible = np.inf
+        # The most standard errors by which the chance of failure sloped while it steered a step.
+        self._failure_slope = 0.0
 
-    def learn(self, batch: QueryBatch, values: Floats, allowance: Allowance, last: bool) -> None:
-        failed = np.isnan(values[:, 0])
-        lost = outages.lost_calls(batch, failed, bool(self.plan), self._down)
-        self._down = bool(lost[-1] and failed[-1])
-        if not lost.all():
-            if lost.any():
-                batch, values = outages.without(batch, lost), values[~lost]
-                self._emphasis = replace(self._emphasis, repeat=False)
-            self.plan = self._step(self._judge(batch, values), allowance, last)
-            self.surest = self.ledger.point
-            self._follow(
-                lead(batch, self.known.rounds[-1], self.ledger, self.plan, self.task.region)
+    # One round
+
+    def ask(self, calls: int) -> QueryBatch:
+        self._rounds_since_feasible += 1
+        incumbent = self._progress.archive.incumbent if self._progress else None
+        geometry = self._trust_region.probe_geometry(self._proposal)
+        return design.draw_design(
+            self._region,
+            self._proposal,
+            incumbent,
+            geometry,
+            self._allocation,
+            calls,
+            self._task.rng,
+        )
+
+    def tell(self, batch: QueryBatch, values: Floats, context: RoundContext) -> None:
+        """Take one trust-region iteration from a round's values."""
+        lost = self._outages.lost_calls(batch, values, has_incumbent=self._progress is not None)
+        if lost.all():
+            self._wait_out_outage(context)
+            return
+        if lost.any():
+            batch = without_calls(batch, lost)
+            values = values[~lost]
+            self._allocation = replace(self._allocation, repeat_call=False)
+
+        observed = self._add_round(batch, values, context)
+        archive, selector, judged = self._judge_trial(observed)
+        model, multipliers = self._refit(archive.incumbent, judged, observed, context)
+        self._trust_region.update(
+            archive.incumbent,
+            judged.comparison if judged else None,
+            model,
+            multipliers,
+            self._observations.samples.call_count,
+            self._observations.samples.honours_seed,
+        )
+        trial = self._propose(archive.incumbent, model, multipliers, context)
+        self._allocation = next_allocation(self._allocation, trial.step, self.repeatable)
+
+        last_round = self._observations.samples.rounds[-1]
+        leap = find_leap(batch, last_round, archive, trial.step, self._region)
+        if leap is not None:
+            trial = self._leap_to(leap, archive.incumbent, trial.step)
+        answer = self._choose_answer(selector, archive, trial, context)
+        self._progress = Progress(archive, trial, archive.incumbent, selector, answer)
+
+    def _add_round(self, batch: QueryBatch, values: Floats, context: RoundContext) -> ObservedRound:
+        """Add the round to the samples."""
+        if self._allocation.repeat_call:
+            self._observations.check_repeat(values)
+        center = self._start
+        calm_cost = None
+        if self._progress:
+            center = self._progress.archive.incumbent
+            # A dearer design is no penalty while the cheaper ones break a limit.
+            if self._rounds_since_feasible <= RECENTLY_FEASIBLE_ROUNDS:
+                calm_cost = self._progress.selector.calm_cost
+        frame = self._trust_region.frame
+        return self._observations.add_round(batch, values, context, center, frame, calm_cost)
+
+    def _judge_trial(
+        self, observed: ObservedRound
+    ) -> tuple[Archive, AnswerSelector, JudgedStep | None]:
+        """Accept or reject the proposal.
+
+        Returns:
+            The archive and the selector to go on with, and the step that was judged. That is None
+            if the search begins, or begins again, so that no earlier model bears on the next.
+        """
+        progress = self._progress
+        if progress and observed.changed_units:
+            # Differences in the old units cannot be added to those in the new.
+            archive = Archive(progress.archive.incumbent, observed.model_outputs)
+            return archive, AnswerSelector(self._region), None
+
+        self._trust_region.record_round(observed, self._observations.samples.ranges)
+        if progress is None:
+            archive, selector = self._begin(observed)
+            self._record_on_grid(observed, archive.incumbent, accepted=True)
+            return archive, selector, None
+
+        archive = progress.archive
+        trial = progress.trial
+        last_incumbent = archive.incumbent
+        self._observations.samples.record_calls_at_working_point(observed.failed_at_incumbent)
+        comparison = archive.compare(
+            trial.point, trial.step, observed.paired_differences, observed.least_at_proposal
+        )
+        self._record_on_grid(observed, last_incumbent, comparison.accepted)
+        if trial.is_leap and comparison.accepted:
+            # The plateau that was left says nothing of this place.
+            archive.forget_last_change()
+            return archive, AnswerSelector(self._region), None
+        return archive, progress.selector, JudgedStep(trial.step, comparison)
+
+    def _begin(self, observed: ObservedRound) -> tuple[Archive, AnswerSelector]:
+        """The first incumbent is the start, or the cheapest probe if the start always failed."""
+        at_start = observed.at_proposal
+        failed_at_start = np.isnan(at_start[:, OBJECTIVE])
+        if failed_at_start.all():
+            incumbent = self._admitted(observed.cheapest_point, otherwise=self._start)
+        else:
+            incumbent = self._start
+            self._observations.samples.record_calls_at_working_point(failed_at_start)
+        if (at_start == at_start[0]).all():
+            # The noise may vanish at the start, so a repeat that agreed there proved nothing.
+            self._allocation = replace(self._allocation, repeat_call=False)
+        breaks_a_limit = (at_start[:, LIMITS] > 0).any()
+        selector = AnswerSelector(self._region, None if breaks_a_limit else incumbent)
+        return Archive(incumbent, observed.model_outputs), selector
+
+    def _record_on_grid(self, observed: ObservedRound, incumbent: Floats, accepted: bool) -> None:
+        if self._grid:
+            self._grid.record_round(observed.batch, observed.values, incumbent, accepted)
+
+    def _refit(
+        self,
+        incumbent: Floats,
+        judged: JudgedStep | None,
+        observed: ObservedRound,
+        context: RoundContext,
+    ) -> tuple[Model, Floats]:
+        """The model around the incumbent, and the Lagrangian's weights to start a step from."""
+        reader = self._observations.reader
+        trust_region = self._trust_region
+        x = incumbent[self._region.free]
+        previous_model = None
+        if judged:
+            multipliers = judged.step.multipliers
+            # Variances carry over neither to other data, nor to a frame with one axis widened.
+            if not (observed.changed_earlier_rounds or trust_region.plateaus.is_faint.any()):
+                previous_model = judged.step.model
+        else:
+            multipliers = np.zeros(observed.model_outputs)
+            multipliers[OBJECTIVE] = 1
+
+        fit = reader.fit(x, trust_region.frame, context.total_calls, previous_model, multipliers)
+        if trust_region.avoid_walls(fit.wall_normals):
+            fit = reader.fit(x, trust_region.frame, context.total_calls, None, multipliers)
+        validation = context.validation_calls if self._task.safe else None
+        model = build_model(fit, validation, context.layout.opposites)
+        if (model.center_values[CONSTRAINTS] <= 0).all():
+            self._rounds_since_feasible = 0
+
+        largest_multipliers = ratio(LARGEST_WEIGHTED_OUTPUT, model.outputs.span, otherwise=np.inf)
+        return model, np.minimum(multipliers, largest_multipliers)
+
+    def _propose(
+        self, incumbent: Floats, model: Model, multipliers: Floats, context: RoundContext
+    ) -> Trial:
+        """The model's constrained minimum within the trust region."""
+        bounds = self._trust_region.step_bounds(incumbent, context.total_rounds, context.is_last)
+        if self._grid:
+            known_constraints = list(context.layout.known)
+            step = self._grid.propose(
+                model, multipliers, incumbent, bounds, known_constraints, context.is_last
             )
-        elif self.plan:  # An earlier point tells an outage from a place where most calls fail.
-            self._leaps = False
-            self.surest = self._proposal = self.ledger.before(self.surest)
-            self.plan = replace(self.plan, z=0 * self.plan.z, used=0.0)
-            self._emphasis = replace(self._emphasis, level_share=1.0, scatter=False)
-        if self.plan:
-            # Only a last step is made to be given: a short one, or on a pure grid a tried one.
-            tried = self._leaps or bool(last and self._grid and self._grid.is_pure)
-            step = self._proposal if last or tried or self.idle_rounds else None
-            self.answer.update(step, tried, self.ledger, self.plan, self.goals.costs()[-1])
-
-    def catch_up(self, leader: "Search") -> None:
-        """From a plateau, try the settings that the leader has found with other choices."""
-        if self.trust.plateaus.everywhere and not (self._leaps or leader.trust.plateaus.everywhere):
-            self._follow(admitted(self.task.region, leader.ledger.point))
-
-    def _follow(self, probe: Floats | None) -> None:
-        self._leaps = probe is not None
-        if self.plan and probe is not None:
-            z = self.plan.model.frame.local((probe - self.ledger.point)[self._free])
-            self._proposal, self.plan, self.idle_rounds = probe, replace(self.plan, z=z), 0
-
-    def _judge(self, batch: QueryBatch, columns: Floats) -> Verdict | None:
-        known, trust, failed = self.known, self.trust, np.isnan(columns[:, 0])
-        if self._emphasis.repeat and not failed[[0, -1]].any():
-            known.repeatable = same_sample(columns[0], columns[-1], columns[~failed])
-        point, verdict = self.ledger.point if self.plan else self._proposal, None
-        self.goals.add(batch, np.arange(batch.size), columns)
-        # A dearer design is no penalty while the cheaper ones break a limit.
-        anchors = batch.center_of == ANCHOR
-        sure = anchors.any() and self.turns - self._met <= settings.LATELY * settings.ROUNDS
-        self._reread = self.goals.censor(int(anchors.argmax()), self.answer.calm if sure else None)
-        new_units, last = self.goals.restate(point, trust.frame), known.rounds[-1]
-        values, failed = np.where(last.good[:, None], last.values, np.nan), ~last.good
-        if self.plan and new_units:
-            self.ledger, self.plan = Ledger(point, values.shape[1] + 1), None
-            self.answer = Answer(self.task.region, None)
-            return None
-        sampled = np.delete(columns, self.goals.aims.known, axis=1)
-        sampled[failed] = np.nan
-        trust.plateaus.notice(batch, sampled, values, trust.radii > trust.first / settings.WIDE_BOX)
-        trust.resizer.notice(batch, values, known.ranges)
-        if self.plan:
-            outcomes = np.column_stack([values, failed])
-            known.add_proven(failed[anchors])
-            differences = outcomes[np.roll(anchors, -1)] - outcomes[anchors]
-            least = np.fmin.reduce(values[batch.center_of == CENTER, 0])
-            verdict = self.ledger.judge(self._proposal, differences, least, self.plan)
-            if self._leaps and verdict.accepted:  # It begins anew from there.
-                self.ledger.discount()
-                self.answer, self.plan, verdict = Answer(self.task.region, None), None, None
         else:
-            point = self._begin(batch, values)
-        if self._grid:
-            self._grid.notice(batch, values, point, not verdict or verdict.accepted)
-        return verdict
+            step = sqp_step(model, multipliers, self._region, incumbent, bounds)
+        point = self._admitted(self._region.moved(incumbent, step.move), otherwise=incumbent)
+        if self._region.rules:
+            step = self._redirected(step, incumbent, point)  # Admission may have moved it.
 
-    def _begin(self, batch: QueryBatch, values: Floats) -> Floats:
-        """The first accepted point is the start, or the best probe if the start always failed."""
-        point, at_start = self._proposal, values[batch.center_of == CENTER]
-        if np.isnan(at_start[:, 0]).all():
-            cheapest = batch.centers[batch.center_of[np.nanargmin(values[:, 0])]]
-            point = self._admitted(cheapest, point)
+        if step.multipliers[FAILURE] > 0:
+            self._failure_slope = max(self._failure_slope, model.failure_slope_significance)
+        idle_rounds = 0
+        if self._is_idle(step, incumbent):
+            idle_before = self._progress.trial.idle_rounds if self._progress else 0
+            idle_rounds = idle_before + 1
+        return Trial(point, step, idle_rounds=idle_rounds)
+
+    def _is_idle(self, step: ProposedStep, incumbent: Floats) -> bool:
+        """Whether the step is negligible, and no wider probes are under way to find a slope."""
+        trust_region = self._trust_region
+        if trust_region.plateaus.is_widened.any() or step.model.has_flat_violation:
+            return False
+        return stopping.is_idle(step, incumbent[self._region.free], trust_region.length_scale)
+
+    def _choose_answer(
+        self, selector: AnswerSelector, archive: Archive, trial: Trial, context: RoundContext
+    ) -> Answer:
+        """The answer if the run stopped now. Only some proposals are fit to be given."""
+        ends_on_pure_grid = context.is_last and self._grid is not None and self._grid.all_discrete
+        if trial.is_leap or ends_on_pure_grid:
+            candidate = Candidate(trial.point, was_tried=True)
+        elif context.is_last or trial.idle_rounds:
+            candidate = Candidate(trial.point, was_tried=False)  # Such a step is short.
         else:
-            self.known.add_proven(np.isnan(at_start[:, 0]))
-        if (at_start == at_start[0]).all():  # Noise may vanish here, so the repeat proved nothing.
-            self._emphasis = replace(self._emphasis, repeat=False)
-        self.ledger = Ledger(point, values.shape[1] + 1)
-        self.answer = Answer(self.task.region, None if (at_start[:, 1:] > 0).any() else point)
-        return point
+            candidate = None
+        latest_costs = self._observations.reader.costs()[-1]
+        return selector.choose(archive, trial.step, candidate, latest_costs)
 
-    def _step(self, verdict: Verdict | None, allowance: Allowance, last: bool) -> Plan:
-        task, known, trust, point = self.task, self.known, self.trust, self.ledger.point
-        x, before, aims = point[self._free], self.plan, self.goals.aims
-        prices = before.prices if before else np.eye(1, len(known.ranges.low) + 1)[0]
-        # Variances do not carry over to other data, nor to a frame with one variable widened alone.
-        afresh = self._reread or trust.plateaus.faint.any()
-        alike = before.model if before and not afresh else None
-        model = Model(known, x, trust.frame, alike, prices)
-        if (walls := model.walls * (trust.spacing == 0)).any():
-            trust.frame = trust.frame.away_from(walls)
-            model = Model(known, x, trust.frame, None, prices)
-        self.goals.blur(model)
-        prices = np.minimum(prices, ratio(settings.DEAREST * LARGEST, model.span, np.inf))
-        model.aim(allowance.validation if task.safe else None, aims.opposites)
-        self._met = self.turns if (model.levels[1:-1] <= 0).all() else self._met
-        trust.adapt(point, verdict, model, prices, known)
-        reach = trust.reach(x, allowance.rounds, last)
-        if self._grid:
-            plan = self._grid.plan(model, prices, point, reach, [*aims.known], last)
-        else:
-            plan = descend(model, prices, task.region, point, reach)
-        self._proposal = self._admitted(task.region.moved(point, plan.step.move), point)
-        if task.region.rules:
-            plan = replace(plan, z=model.frame.local((self._proposal - point)[self._free]))
+    def _wait_out_outage(self, context: RoundContext) -> None:
+        """After a round that taught nothing, stay put and try an earlier incumbent.
 
-        self._emphasis = self._emphasis.after(plan, known.repeatable)
-        if plan.prices[-1] > 0:
-            self.edge = max(self.edge, float(ratio(*model.steepness[:, -1])))
-        idle = exhausted(plan, x, trust.first) and not (trust.plateaus.sought.any() or model.flat)
-        self.idle_rounds = (self.idle_rounds + 1) * idle
-        return plan
+        If calls fail there too, it is an outage, and not a place where most calls fail.
+        """
+        if self._progress is None:
+            return
+        archive = self._progress.archive
+        selector = self._progress.selector
+        last_trial = self._progress.trial
+        earlier = archive.predecessor(self._progress.working_point)
+        no_move = 0 * last_trial.step.local_move
+        step = replace(last_trial.step, local_move=no_move, region_share=0.0)
+        trial = Trial(earlier, step, idle_rounds=last_trial.idle_rounds)
+        self._allocation = replace(self._allocation, single_share=1.0, scatter_singles=False)
+        answer = self._choose_answer(selector, archive, trial, context)
+        self._progress = Progress(archive, trial, earlier, selector, answer)
+
+    # Points
+
+    @property
+    def _proposal(self) -> Floats:
+        return self._progress.trial.point if self._progress else self._start
 
     def _admitted(self, point: Floats, otherwise: Floats) -> Floats:
-        found = admitted(self.task.region, point)
-        return otherwise if found is None else found
+        """The point, moved onto the grid and within the known constraints if it can be."""
+        nearest = admitted(self._region, point)
+        return otherwise if nearest is None else nearest
 
-    def iterate(self, calls: int) -> Iterate:
-        if not self.plan:
-            prices = np.zeros_like(self.known.ranges.low[1:])
-            return Iterate(self._proposal, prices, calls, calls, 0)
-        x, step = self.answer.point, self.plan.step
-        prices = (np.append(1, self.answer.prices) * self.goals.units)[1:]
-        return Iterate(x, prices, calls, calls, step.iterations, step.linear_multipliers)
+    def _redirected(self, step: ProposedStep, incumbent: Floats, point: Floats) -> ProposedStep:
+        """The step, with its forecast made for this point."""
+        move = (point - incumbent)[self._region.free]
+        return replace(step, local_move=step.model.frame.to_local(move))
 
-    def recall(self, batch: QueryBatch, calls: Ints, values: Floats) -> None:
-        """Learn from an earlier run's round, and probe as it did."""
-        self.known.repeatable = batch.repeatable
-        if len(calls := self.overhear(batch, calls, values)):
-            self.known.budget += len(calls)
-            self.trust.adopt(abs(batch.points_of(calls) - batch.centers[CENTER]).max(0)[self._free])
+    def _leap_to(self, point: Floats, incumbent: Floats, step: ProposedStep) -> Trial:
+        return Trial(point, self._redirected(step, incumbent, point), is_leap=True)
 
-    def overhear(self, batch: QueryBatch, calls: Ints, values: Floats) -> Ints:
-        """Learn from those calls that hold the fixed variables where this search does."""
-        if len(held := np.setdiff1d(np.arange(batch.dimension), self._free)):
-            same = (batch.points_of(calls)[:, held] == self._proposal[held]).all(axis=1)
-            calls, values = calls[same], values[same]
-        if not np.isfinite(values[:, 0]).any():
-            return calls[:0]
-        self.goals.add(batch, calls, values)
-        return calls
+    # What the portfolio asks between rounds
+
+    def best(self, calls: int) -> Iterate:
+        if self._progress is None:
+            no_multipliers = np.zeros_like(self._observations.samples.ranges.low[LIMITS])
+            return Iterate(self._start, no_multipliers, calls, calls, 0)
+        answer = self._progress.answer
+        step = self._progress.trial.step
+        weights = np.append(1, answer.multipliers) * self._observations.reader.multiplier_units
+        return Iterate(
+            x=answer.point,
+            multipliers=weights[LIMITS],
+            n_f=calls,
+            n_g=calls,
+            n_inner=step.iterations,
+            linear_multipliers=step.linear_multipliers,
+        )
+
+    def position(self) -> Position | None:
+        if self._progress is None:
+            return None
+        scale = np.zeros(len(self._start))
+        scale[self._region.free] = self._trust_region.length_scale
+        return Position(
+            incumbent=self._progress.archive.incumbent,
+            working_point=self._progress.working_point,
+            scale=scale,
+            is_on_plateau=self._trust_region.plateaus.is_everywhere,
+        )
+
+    def standing(self) -> Standing:
+        assert self._progress
+        return standing_of(self._progress.archive, self._progress.trial.step)
+
+    @property
+    def repeatable(self) -> bool | None:
+        return self._observations.samples.repeatable
+
+    @property
+    def has_converged(self) -> bool:
+        if self._progress is None:
+            return False
+        return self._progress.trial.idle_rounds >= stopping.IDLE_ROUNDS_TO_STOP
+
+    def reopen(self) -> None:
+        if self._progress:
+            trial = replace(self._progress.trial, idle_rounds=0)
+            self._progress = replace(self._progress, trial=trial)
+
+    def suggest(self, point: Floats) -> None:
+        if self._progress is None or self._progress.trial.is_leap:
+            return
+        own_point = admitted(self._region, point)
+        if own_point is not None:
+            incumbent = self._progress.archive.incumbent
+            trial = self._leap_to(own_point, incumbent, self._progress.trial.step)
+            self._progress = replace(self._progress, trial=trial)
+
+    def observe(self, batch: QueryBatch, calls: Ints, values: Floats, layout: GoalLayout) -> int:
+        return len(
+            self._observations.add_outside_calls(batch, calls, values, layout, self._proposal)
+        )
+
+    def recall(self, batch: QueryBatch, calls: Ints, values: Floats, layout: GoalLayout) -> int:
+        """Learn from a stored round, and probe at the distance that it did."""
+        self._observations.samples.record_repeatable(batch.repeatable)
+        used = self._observations.add_outside_calls(batch, calls, values, layout, self._proposal)
+        if len(used):
+            moves = batch.points_of(used) - batch.centers[PROPOSAL]
+            self._trust_region.resume_from(abs(moves).max(axis=0)[self._region.free])
+        return len(used)
+
+    # The end
+
+    def finish(self) -> SearchReport:
+        assert self._progress
+        observations = self._observations
+        trust_region = self._trust_region
+        archive = self._progress.archive
+        step = self._progress.trial.step
+        answer = self._progress.selector.back_off(
+            self._progress.answer, observations, trust_region.length_scale
+        )
+        self._progress = replace(self._progress, answer=answer)
+
+        ending = diagnosis.Ending(
+            names=[self._task.names[i] for i in self._region.free],
+            free=self._region.free,
+            answer=answer,
+            archive=archive,
+            step=step,
+            trust_region=trust_region,
+            observations=observations,
+            failure_slope=self._failure_slope,
+            has_converged=self.has_converged,
+        )
+        return SearchReport(
+            last=self.best(0),
+            obstacle=ending.obstacle(),
+            shortfall=ending.shortfall,
+            findings=ending.findings(),
+            surrogate=lambda: Landscape(
+                step.model,
+                observations.samples,
+                archive.incumbent,
+                answer.point,
+                self._region,
+                observations.reader.multiplier_units,
+            ),
+            ceiling=ending.ceiling(),
+        )
+
+    def estimates(self) -> LocalEstimates:
+        """What the latest model says of the problem. Some call must have succeeded."""
+        assert self._progress
+        probe_radius = self._trust_region.radius_rule.probe_radius
+        return local_estimates(self._progress.trial.step, probe_radius)

@@ -3,11 +3,11 @@
 from typing import Any
 
 import numpy as np
-from scipy import linalg
 
-from coordinator.methods.adaptive.model.rows import SLOPE, WHITE
-from coordinator.methods.adaptive.search import Search
-from coordinator.methods.arrays import dense, ratio
+from coordinator.methods.arrays import ratio
+from coordinator.methods.estimates import LocalEstimates
+from coordinator.methods.messages import Iterate
+from coordinator.methods.task import Task
 from coordinator.methods.unaided import settings
 from protocol import Floats
 
@@ -28,48 +28,29 @@ class Survey:
     yet lie. `reach` is the size of the trust region, and `probe` that of its probes within it.
     """
 
-    def __init__(self, search: Search) -> None:
-        assert search.plan
-        self._model = model = search.plan.model
-        self._inverse = inverse = dense(model.frame.inverse)
-        iterate, gain, squares = search.iterate(0), model.gain, inverse.T**2
-        self.point, self.repeatable = iterate.x, search.known.repeatable
+    def __init__(
+        self, task: Task, iterate: Iterate, estimates: LocalEstimates, repeatable: bool | None
+    ) -> None:
+        self.point, self.repeatable = iterate.x, repeatable
         self.prices, self.linear_prices = (
             np.append(1, iterate.multipliers),
             iterate.linear_multipliers,
         )
-        self.reach, self.probe = model.frame.scale, search.trust.resizer.radius
+        self.reach, self.probe = estimates.region_scale, estimates.probe_radius
+        self.levels, self.variance = estimates.values, estimates.variance
+        self.slopes, self.doubts = estimates.slopes, estimates.slope_errors
+        self.bends, self.white = estimates.curvatures, estimates.white_variance
+        self.slope_variance = estimates.slope_variance
+        self.curvatures = estimates.hessian_bounds
 
-        # The model's last output is the chance that a call fails.
-        self.levels, self.variance = model.natural[:-1], model.variance[:-1]
-        self.slopes = (inverse.T @ model.slopes * gain)[:, :-1]
-        self.doubts = (np.sqrt(squares @ model.slope_errors**2) * gain)[:, :-1]
-        self.bends = (squares @ model.bends * gain)[:, :-1]
-        self.white = (model.noise[WHITE] * gain**2)[:-1]
-        self.slope_variance = np.outer(squares.sum(axis=1), model.noise[SLOPE] * gain**2)[:, :-1]
-
-        self.behind = (iterate.x - search.task.start)[search.task.region.free]
-        steepness = (model.slopes**2 + model.slope_errors**2).sum(axis=0)
-        mends = np.linalg.solve(inverse, model.slopes * ratio(model.levels.clip(0), steepness))
+        self.behind = (iterate.x - task.start)[task.region.free]
         parts = (
             settings.BEHIND * self.behind,
-            settings.BEHIND * self.reach / np.sqrt(len(inverse)),
-            settings.AHEAD * search.plan.step.move,
-            abs(mends[:, 1:-1]).max(axis=1, initial=0),
+            settings.BEHIND * self.reach / np.sqrt(len(self.reach)),
+            settings.AHEAD * estimates.next_move,
+            estimates.restoring_move,
         )
         self.way = np.linalg.norm(parts, axis=0)
-
-    def curvatures(self, weights: Floats) -> tuple[Floats, Floats]:
-        """The least and the most that the Hessian of this sum of the outputs may be."""
-        model, inverse = self._model, self._inverse
-        weights = np.append(weights, 0) * model.gain
-        hessian = linalg.block_diag(*model.curvature(np.zeros(len(inverse)), weights))
-        errors = np.diag(model.bend_doubts(weights))
-        # A chance bends by as much as the square of its log-odds' slope.
-        errors = errors + model.slopes * (weights * model.binary) @ model.slopes.T
-        values, axes = np.linalg.eigh(hessian)
-        least, most = hessian - errors, axes * abs(values) @ axes.T + errors
-        return inverse.T @ least @ inverse, inverse.T @ most @ inverse
 
     def steepness(self, scales: Floats) -> Floats:
         """Each output's slope in scaled variables. One that is flat here may be steep ahead."""

@@ -83,16 +83,16 @@ class _RestatedGoal:
 class CompositeReader(GoalReader):
     """The reader for a problem in which some goals are functions of statistics."""
 
-    def __init__(self, aims: GoalLayout, samples: SampleSet) -> None:
-        assert aims.rows is not None
+    def __init__(self, layout: GoalLayout, samples: SampleSet) -> None:
+        assert layout.rows is not None
         # The goals need the raw columns' means and residuals, even of a 0/1 column.
-        super().__init__(aims, samples, raw_samples=SampleSet(samples.free, detect_binary=False))
-        self._goal_count = aims.rows
+        super().__init__(layout, samples, raw_samples=SampleSet(samples.free, detect_binary=False))
+        self._goal_count = layout.rows
         self._rounds: list[_StoredRound] = []
         self._raw_model: Model | None = None  # The last one, if its variances still apply.
         self._errors: dict[int, _PropagatedError] = {}  # For each goal that is restated.
         self._indicator_goals: set[int] = set()  # The limits on chances that are counted instead.
-        self._multiplier_units = np.ones(aims.rows)
+        self._multiplier_units = np.ones(layout.rows)
         self._cost_column = OBJECTIVE
         self._cost_sign = 1.0
 
@@ -127,7 +127,7 @@ class CompositeReader(GoalReader):
         usable = np.concatenate([kept.usable for kept in self.raw_samples.rounds])
         pool = self._pool(raw_model, point, usable, values[usable, self._goal_count :])
         indicator_count = len(self._indicator_goals)
-        for goal in self.aims.composites:
+        for goal in self.layout.composites:
             restated = self._restate_goal(goal, pool, raw_model)
             if goal.row == OBJECTIVE:
                 self._cost_column = goal.statistics[0].column

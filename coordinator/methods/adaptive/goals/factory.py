@@ -7,8 +7,8 @@ from coordinator.methods.adaptive.samples.sample_set import SampleSet
 from coordinator.methods.goal_layout import GoalLayout
 
 
-def reader_for(aims: GoalLayout, samples: SampleSet) -> GoalReader:
+def reader_for(layout: GoalLayout, samples: SampleSet) -> GoalReader:
     """A reader that keeps `samples`, which must still be empty, in terms of these goals."""
-    if aims.composites:
-        return CompositeReader(aims, samples)
-    return MeanReader(aims, samples)
+    if layout.composites:
+        return CompositeReader(layout, samples)
+    return MeanReader(layout, samples)

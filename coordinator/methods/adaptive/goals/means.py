@@ -2,7 +2,6 @@
 
 from coordinator.methods.adaptive.goals.reader import GoalReader
 from coordinator.methods.adaptive.indices import OBJECTIVE
-from coordinator.methods.adaptive.model.bridge import Means as Means  # BRIDGE
 from coordinator.methods.adaptive.model.fit import Fit
 from coordinator.methods.adaptive.model.fitting import fit_outputs
 from coordinator.methods.adaptive.model.frame import Frame
@@ -15,8 +14,8 @@ from protocol import Floats, Ints, QueryBatch
 class MeanReader(GoalReader):
     """The reader for a problem in which each column's mean is a goal."""
 
-    def __init__(self, aims: GoalLayout, samples: SampleSet) -> None:
-        super().__init__(aims, samples, raw_samples=samples)
+    def __init__(self, layout: GoalLayout, samples: SampleSet) -> None:
+        super().__init__(layout, samples, raw_samples=samples)
 
     @property
     def multiplier_units(self) -> float:

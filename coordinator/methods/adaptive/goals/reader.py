@@ -16,13 +16,13 @@ class GoalReader(ABC):
     In each round a search calls `add`, `mark_penalised`, `restate` and `fit`, in that order.
 
     Attributes:
-        aims: Which goals the columns of a round's values serve.
+        layout: Which goals the columns of a round's values serve.
         samples: The calls in terms of the goals. They are up to date after `restate`.
         raw_samples: The calls' own columns. For plain means, this is the same object.
     """
 
-    def __init__(self, aims: GoalLayout, samples: SampleSet, raw_samples: SampleSet) -> None:
-        self.aims = aims
+    def __init__(self, layout: GoalLayout, samples: SampleSet, raw_samples: SampleSet) -> None:
+        self.layout = layout
         self.samples = samples
         self.raw_samples = raw_samples
 

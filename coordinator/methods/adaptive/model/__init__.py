@@ -8,7 +8,3 @@ the rows of a regression on the `terms` of a `polynomial`. `regression` and `log
 coefficients and the variances, by way of `posterior`, and `carry_over` hands those variances on to
 the next round. `walls` and `edge` deal with outputs that no polynomial follows.
 """
-
-from coordinator.methods.adaptive.model.bridge import Knowledge as Knowledge  # BRIDGE
-from coordinator.methods.adaptive.model.bridge import Model as Model  # BRIDGE
-from coordinator.methods.adaptive.model.frame import Frame as Frame  # BRIDGE

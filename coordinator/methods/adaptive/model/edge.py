@@ -101,8 +101,3 @@ class HazardBoundary:
     def _positions(self, line: Floats) -> Floats:
         """Each call's projection on a line."""
         return (self._round_centers @ line)[self._round_of] + self._offsets @ line
-
-    across = normal  # BRIDGE
-
-
-Edge = HazardBoundary  # BRIDGE

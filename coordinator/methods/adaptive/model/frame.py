@@ -96,9 +96,3 @@ class Frame:
         eigenvalues, axes = np.linalg.eigh(metric + np.diag(excess))
         upright = Frame(self.scale, np.eye(len(max_scale)))
         return upright.stretched(eigenvalues**-0.5, axes)
-
-    turn = property(lambda self: self.basis)  # BRIDGE
-    steps = property(lambda self: self.grid_steps)  # BRIDGE
-    local = to_local  # BRIDGE
-    away_from = squeezed_along  # BRIDGE
-    within = capped  # BRIDGE

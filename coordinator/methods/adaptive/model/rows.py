@@ -24,8 +24,6 @@ NOISE_DEGREES = np.array([0, 0, 1, 2, 3, 6])
 LEAST_STENCILS = 2
 """A block reads the rows of at least this many whole stencils, however far away they lie."""
 
-WHITE, SLOPE, BEND = Noise.WHITE, Noise.SEED_SLOPE, Noise.SEED_CURVATURE  # BRIDGE
-
 
 @dataclass(frozen=True, eq=False)
 class BlockRows:

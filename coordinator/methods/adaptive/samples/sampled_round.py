@@ -102,8 +102,6 @@ class SampledRound:
             return np.zeros(self.values.shape[1])
         return np.median(differences, axis=0)
 
-    good = property(lambda self: self.usable)  # BRIDGE
-
 
 def _distinct_points(batch: QueryBatch, calls: Ints) -> tuple[Ints, Ints, Ints]:
     """Find the distinct points among some calls.

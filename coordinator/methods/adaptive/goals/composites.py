@@ -1,4 +1,0 @@
-# BRIDGE: the whole file.
-from coordinator.methods.adaptive.model.bridge import Means
-
-Composites = Means

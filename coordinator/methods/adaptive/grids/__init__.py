@@ -1,1 +1,0 @@
-# BRIDGE: the whole folder.

@@ -1,0 +1,1 @@
+"""What a smooth model cannot follow: plateaus, penalties, failing regions and outages."""

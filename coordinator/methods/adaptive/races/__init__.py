@@ -1,1 +1,0 @@
-"""Several searches that share the rounds."""
