@@ -1,9 +1,9 @@
 """Checked tables of settings, whose errors name the key and its likely spelling."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Self
 
-from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from coordinator.formatting import counted, duration  # noqa: F401  # BRIDGE
 from coordinator.formatting import json_safe as finite  # noqa: F401  # BRIDGE
@@ -23,6 +23,8 @@ from protocol.errors import suggest
 
 MOST_ERRORS_SHOWN = 10
 """One mistake in a long list can give an error for every entry."""
+
+NonEmptyText = Annotated[str, Field(min_length=1)]
 
 
 class Table(BaseModel):
@@ -51,6 +53,12 @@ class Table(BaseModel):
             return cls.model_validate(data)
         except ValidationError as error:
             raise ProblemError(explain(error.errors(), where)) from None
+
+    def _require_exactly_one(self, *keys: str) -> None:
+        """For a subclass's validator: raise a `ValueError` unless just one of `keys` is given."""
+        given = [key for key in keys if getattr(self, key) is not None]
+        if len(given) != 1:
+            raise ValueError(f"give exactly one of {', '.join(keys)}")
 
     @model_validator(mode="before")
     @classmethod

@@ -193,3 +193,11 @@ class UMBridgeSpec(SharedSpec):
 AnyFileProgramSpec = TemplateProgramSpec | NomadDriverSpec | DakotaDriverSpec
 AnyProgramSpec = LineProgramSpec | AnyFileProgramSpec
 AnySimulatorSpec = PythonSpec | AnyProgramSpec | HttpOracleSpec | UMBridgeSpec
+
+PROGRAM_SPEC_OF_PROTOCOL: dict[str, type[AnyProgramSpec]] = {
+    "line": LineProgramSpec,
+    "template": TemplateProgramSpec,
+    "nomad": NomadDriverSpec,
+    "dakota": DakotaDriverSpec,
+}
+"""The class for each value of a command's `protocol`."""

@@ -6,12 +6,9 @@ from typing import Any, TypeVar
 
 from protocol.kinds import Kind
 from protocol.simulator_kinds import (
-    AnyProgramSpec,
+    PROGRAM_SPEC_OF_PROTOCOL,
     AnySimulatorSpec,
-    DakotaDriverSpec,
     HttpOracleSpec,
-    LineProgramSpec,
-    NomadDriverSpec,
     PythonSpec,
     SharedSpec,
     TemplateProgramSpec,
@@ -87,19 +84,10 @@ class SimulatorSpec:
         if self.umbridge:
             return self._view(UMBridgeSpec)
         if self.command:
-            return self._program_view()
+            return self._view(PROGRAM_SPEC_OF_PROTOCOL.get(self.protocol, TemplateProgramSpec))
         if self.python:
             return self._view(PythonSpec)
         return None
-
-    def _program_view(self) -> AnyProgramSpec:
-        if self.protocol == "line":
-            return self._view(LineProgramSpec)
-        if self.protocol == "nomad":
-            return self._view(NomadDriverSpec)
-        if self.protocol == "dakota":
-            return self._view(DakotaDriverSpec)
-        return self._view(TemplateProgramSpec)
 
     def _view(self, view_class: type[_View]) -> _View:
         """Copy the fields that `view_class` declares into an instance of it."""

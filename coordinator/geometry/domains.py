@@ -1,4 +1,9 @@
-"""Convex sets, each able to project onto its intersection with a box."""
+"""Convex sets that the answer may be confined to, beside its bounds.
+
+Each has the same three methods. `check` refuses a set that makes no sense within the bounds,
+`extent` gives a box around the set, and `project` gives the nearest point that lies both in the
+set and within the bounds. Points and bounds have shape (d,).
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -6,119 +11,139 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from coordinator.geometry.dykstra import project_on_intersection
 from protocol import Floats, ProblemError
 
-Projector = Callable[[Floats], Floats]
+BISECTIONS = 64
+"""More halvings than a float has bits, so that the interval shrinks to rounding."""
 
-
-def _bisect(holds: Callable[[float], bool], good: float, bad: float) -> float:
-    """The last value, going from `good` to `bad`, at which `holds` does."""
-    for _ in range(64):
-        middle = (good + bad) / 2
-        good, bad = (middle, bad) if holds(middle) else (good, middle)
-    return good
-
-
-def intersect(x: Floats, first: Projector, second: Projector) -> Floats:
-    """Project onto two convex sets by Dykstra's method. The result lies exactly in the second."""
-    p = q = np.zeros_like(x)
-    for _ in range(2000):
-        y = first(x + p)
-        p = x + p - y
-        x, before = second(y + q), x
-        q = y + q - x
-        gap, size = np.linalg.norm(x - y), np.linalg.norm(x) + np.linalg.norm(p)
-        if gap == 0 or gap + np.linalg.norm(x - before) <= 1e-11 * size:
-            return x
-    if gap > 1e-5 * max(np.linalg.norm(x), np.linalg.norm(y)):
-        raise ProblemError("the domain, the bounds and the linear constraints have no common point")
-    return x
+SUM_ROUNDING = 1e-12
+"""The share of a simplex's total by which a sum of bounds may miss it through rounding."""
 
 
 @dataclass(frozen=True, eq=False)
 class Ball:
-    """The points within `radius` of `center`, which may be one number for every coordinate."""
+    """The points within a Euclidean distance of a center.
+
+    Attributes:
+        center: One number for each variable, or one number for all of them.
+        radius: The distance, which must be positive.
+    """
 
     center: ArrayLike
     radius: float
 
     def check(self, lower: Floats, upper: Floats) -> None:
+        """Raise a `ProblemError` if the ball is malformed, or has no point within the bounds."""
         center = np.asarray(self.center, float)
         if center.shape not in ((), lower.shape) or not np.isfinite(center).all():
             raise ProblemError(f"the ball's center must be {len(lower)} finite numbers")
         if not 0 < self.radius < np.inf:
             raise ProblemError(f"the ball's radius must be positive, not {self.radius}")
-        if np.linalg.norm(np.clip(center, lower, upper) - center) > self.radius:
+        nearest_within_bounds = np.clip(center, lower, upper)
+        if np.linalg.norm(nearest_within_bounds - center) > self.radius:
             raise ProblemError("the ball has no point within the bounds")
 
     def extent(self) -> tuple[ArrayLike, ArrayLike]:
+        """Return the lower and the upper corner of the smallest box around the ball."""
         return np.subtract(self.center, self.radius), np.add(self.center, self.radius)
 
     def project(self, x: Floats, lower: Floats, upper: Floats) -> Floats:
+        """Return the nearest point to `x` that lies in the ball and within the bounds."""
         center = np.asarray(self.center, float)
 
-        def at(share: float) -> Floats:
-            return np.clip(center + share * (x - center), lower, upper)
-
-        def inside(point: Floats) -> bool:
+        def is_in_ball(point: Floats) -> bool:
             return bool(np.linalg.norm(point - center) <= self.radius)
 
-        if inside(clipped := np.clip(x, lower, upper)):
+        def clipped_ray(share: float) -> Floats:
+            return np.clip(center + share * (x - center), lower, upper)
+
+        # A projection onto one of the two sets that lands in the other is the answer.
+        clipped = np.clip(x, lower, upper)
+        if is_in_ball(clipped):
             return clipped
         on_sphere = center + (x - center) * (self.radius / np.linalg.norm(x - center))
         if np.all((lower <= on_sphere) & (on_sphere <= upper)):
             return on_sphere
-        return at(_bisect(lambda share: inside(at(share)), 0.0, 1.0))
+
+        # Both bind. With a multiplier m for the ball, the optimality conditions give
+        # clip(center + (x - center) / (1 + m)), so one number is left to find.
+        share = _bisect(lambda share: is_in_ball(clipped_ray(share)), true_at=0.0, false_at=1.0)
+        return clipped_ray(share)
 
 
 @dataclass(frozen=True)
 class Simplex:
-    """The points with no negative coordinate that sum to `total`."""
+    """The points with no negative coordinate whose coordinates sum to a total.
+
+    Attributes:
+        total: The sum, which must be positive.
+    """
 
     total: float = 1.0
 
     def check(self, lower: Floats, upper: Floats) -> None:
+        """Raise a `ProblemError` if the total is not positive, or the bounds rule it out."""
         if not 0 < self.total < np.inf:
             raise ProblemError(f"the simplex's total must be positive, not {self.total}")
-        slack = 1e-12 * self.total
-        if (
-            upper.min() < 0
-            or not np.maximum(lower, 0).sum() - slack <= self.total <= upper.sum() + slack
-        ):
+        slack = SUM_ROUNDING * self.total
+        least_sum = np.maximum(lower, 0).sum() - slack
+        if upper.min() < 0 or not least_sum <= self.total <= upper.sum() + slack:
             raise ProblemError(f"no point within the bounds sums to {self.total:g}")
 
     def extent(self) -> tuple[ArrayLike, ArrayLike]:
+        """Return the least and the greatest value that any coordinate can take."""
         return 0.0, self.total
 
     def project(self, x: Floats, lower: Floats, upper: Floats) -> Floats:
-        lower, upper = np.maximum(lower, 0), np.minimum(upper, self.total)
-        shift = _bisect(
-            lambda shift: np.clip(x - shift, lower, upper).sum() <= self.total,
-            (x - lower).max(),
-            (x - upper).min(),
-        )
+        """Return the nearest point to `x` that lies on the simplex and within the bounds.
+
+        It is clip(x - shift), where the shift is the multiplier of the sum. The sum falls as the
+        shift grows, so the shift that meets the total is found by bisection.
+        """
+        lower = np.maximum(lower, 0)
+        upper = np.minimum(upper, self.total)
+
+        def is_within_total(shift: float) -> bool:
+            return np.clip(x - shift, lower, upper).sum() <= self.total
+
+        shift_to_lower = (x - lower).max()
+        shift_to_upper = (x - upper).min()
+        shift = _bisect(is_within_total, true_at=shift_to_lower, false_at=shift_to_upper)
         return np.clip(x - shift, lower, upper)
 
 
 @dataclass(frozen=True)
 class Projection:
-    """A convex set given by the user's Euclidean projection onto it."""
+    """A convex set that is known only by the user's function that projects onto it.
+
+    Attributes:
+        function: Gives the nearest point of the set, in the Euclidean norm.
+    """
 
     function: Callable[[Floats], ArrayLike]
 
     def check(self, lower: Floats, upper: Floats) -> None:
-        """Nothing is known of the set until a point is projected."""
+        """Accept any bounds, since nothing is known of the set until a point is projected."""
 
     def extent(self) -> tuple[ArrayLike, ArrayLike]:
+        """Return the whole space, since no smaller box is known to hold the set."""
         return -np.inf, np.inf
 
     def project(self, x: Floats, lower: Floats, upper: Floats) -> Floats:
-        return intersect(x, self._call, lambda point: np.clip(point, lower, upper))
+        """Return the nearest point to `x` that lies in the set and within the bounds."""
 
-    def _call(self, x: Floats) -> Floats:
+        def clip(point: Floats) -> Floats:
+            return np.clip(point, lower, upper)
+
+        return project_on_intersection(x, self._call_function, clip)
+
+    def _call_function(self, x: Floats) -> Floats:
+        """Call the user's function on a copy, which it may change, and check what it returns."""
         returned = self.function(x.copy())
         point = np.asarray(returned)
-        if point.shape != x.shape or point.dtype.kind not in "fi" or not np.isfinite(point).all():
+        is_numeric = point.dtype.kind in "fi"
+        if point.shape != x.shape or not is_numeric or not np.isfinite(point).all():
             raise ProblemError(
                 f"the domain's projection must return {len(x)} finite numbers, "
                 f"not {returned!r:.200}"
@@ -127,3 +152,14 @@ class Projection:
 
 
 Domain = Ball | Simplex | Projection
+
+
+def _bisect(condition: Callable[[float], bool], true_at: float, false_at: float) -> float:
+    """Return the last value at which `condition` holds, on the way from one end to the other."""
+    for _ in range(BISECTIONS):
+        middle = (true_at + false_at) / 2
+        if condition(middle):
+            true_at = middle
+        else:
+            false_at = middle
+    return true_at

@@ -1,160 +1,162 @@
-"""A problem as plain data, to be stored and compared."""
+"""Turn a problem into plain data and back, and say how two stored problems differ."""
 
-import contextlib
-import functools
-import hashlib
-import inspect
-from dataclasses import asdict, fields
-from pathlib import Path
-from typing import Any
+from dataclasses import fields
+from typing import Any, NoReturn, cast
 
 import numpy as np
 from scipy import sparse
 
-from coordinator.geometry import Ball, Domain, Linear, Projection, Region, Simplex
-from coordinator.problem.known import Function
+from coordinator.geometry import Ball, Domain, LinearConstraints, Projection, Region, Simplex
+from coordinator.problem.fingerprint import simulator_fingerprint as fingerprint  # noqa: F401  # BRIDGE
+from coordinator.problem.known_constraints import ConstraintFunction
 from coordinator.problem.problem import Problem
+from coordinator.problem.record_types import DomainRecord, LinearRecord, ProblemRecord
 from coordinator.problem.settings import SearchSettings
 from protocol import Floats, Goal, JournalError, Kind, SimulatorSpec, codec
 
-Record = dict[str, Any]
-_DECISIVE = "variables", "outputs", "kinds", "failure_values"
+_Record = Any  # BRIDGE: ProblemRecord, once journal.records.StoredProblem is that too.
+
+_DECISIVE_SIMULATOR_KEYS = ("variables", "outputs", "kinds", "failure_values")
+"""What of a simulator belongs to the problem. Its other keys say only how it is reached."""
+
+_KEYS_FREE_TO_CHANGE = ("title", "simulator", "budget", "rounds", "time_limit", "until", "units")
+"""A run that is resumed with other values of these is still the same run."""
 
 
-def to_record(problem: Problem) -> Record:
-    spec, region = problem.simulator, problem.region
-    simulator = {field.name: getattr(spec, field.name) for field in fields(spec)}
-    simulator["kinds"] = list(map(asdict, spec.kinds))
+def to_record(problem: Problem) -> _Record:
+    """Return the problem as a journal stores it, which is without its callables."""
+    region = problem.region
+    functions = [[function.name, function.lower, function.upper] for function in problem.functions]
     record = {
         "title": problem.title,
-        "simulator": {**simulator, "python": None if callable(spec.python) else spec.python},
+        "simulator": _simulator_record(problem.simulator),
         "start": problem.start.tolist(),
         "lower": region.lower.tolist(),
         "upper": region.upper.tolist(),
-        "domain": _domain_record(region.domain),
-        "linear": _linear_record(region.linear),
-        "functions": [[each.name, each.lower, each.upper] for each in problem.functions],
-        "goal": problem.goal and problem.goal.record(),
+        "domain": None if region.domain is None else _domain_record(region.domain),
+        "linear": None if region.linear is None else _linear_record(region.linear),
+        "functions": functions,
+        "goal": None if problem.goal is None else problem.goal.record(),
         **problem.search.model_dump(),
     }
-    return codec.unpack(codec.pack(record))  # So that it equals what a journal gives back.
+    # Through the codec and back, so that it equals what a journal gives back.
+    return cast(ProblemRecord, codec.unpack(codec.pack(record)))
 
 
-def from_record(record: Record) -> Problem:
-    """The problem, without its callables: a journal holds no code."""
+def from_record(record: _Record) -> Problem:
+    """Rebuild a stored problem.
+
+    A journal holds no code. So a simulator that was a callable is left out, and a projection or a
+    constraint function raises a `JournalError` if it is called.
+    """
+    domain = record["domain"]
+    linear = record["linear"]
+    goal = record["goal"]
     region = Region(
-        np.array(record["lower"]),
-        np.array(record["upper"]),
-        record["domain"] and _domain(record["domain"]),
-        record["linear"] and _linear(record["linear"], len(record["start"])),
+        lower=np.array(record["lower"]),
+        upper=np.array(record["upper"]),
+        domain=None if domain is None else _domain_from(domain),
+        linear=None if linear is None else _linear_from(linear, len(record["start"])),
+    )
+    search: dict[str, Any] = {
+        name: value for name, value in record.items() if name in SearchSettings.model_fields
+    }
+    functions = tuple(
+        ConstraintFunction(name, lower, upper, _refuse_lost_code)
+        for name, lower, upper in record.get("functions", [])
     )
     return Problem(
-        SimulatorSpec.from_record(record["simulator"]),
-        np.array(record["start"]),
-        region,
-        record["goal"] and Goal.from_record(record["goal"]),
-        SearchSettings(
-            **{key: record[key] for key in SearchSettings.model_fields if key in record}
-        ),
-        record["title"],
-        tuple(Function(n, a, b, _lost) for n, a, b in record.get("functions", ())),
+        simulator=SimulatorSpec.from_record(record["simulator"]),
+        start=np.array(record["start"]),
+        region=region,
+        goal=None if goal is None else Goal.from_record(goal),
+        search=SearchSettings(**search),
+        title=record["title"],
+        functions=functions,
     )
 
 
-def differences(stored: Record, current: Record) -> list[str]:
-    """What changed, of the things that decide the answer. More budget is no change."""
+def differences(stored: _Record, current: ProblemRecord) -> list[str]:
+    """Describe each change that makes `current` another problem. More budget is no change."""
+    before = _decisive_parts(stored)
+    now = _decisive_parts(current)
 
-    def essence(record: Record) -> Record:
-        record = to_record(from_record(record))  # An older one may lack a key.
-        names = {key: record["simulator"][key] for key in _DECISIVE}
-        record["linear"] = record["linear"] and record["linear"] | {"firm": None}
-        free = ("title", "simulator", "budget", "rounds", "time_limit", "until", "units")
-        return {**names, **{key: value for key, value in record.items() if key not in free}}
-
-    before, now = essence(stored), essence(current)
-    if [] in (before["outputs"], now["outputs"]):  # One of them leaves it to the simulator.
+    outputs_left_to_simulator = [] in (before["outputs"], now["outputs"])
+    if outputs_left_to_simulator:
         del before["outputs"]
-    if all(Kind.from_record(each) == Kind() for each in before["kinds"] + now["kinds"]):
+    # Plain variables are the same whether their kinds are listed or left out.
+    if all(Kind.from_record(kind) == Kind() for kind in before["kinds"] + now["kinds"]):
         del before["kinds"]
-    return [
-        f"{k} was {before[k]!r:.100}, and is {now[k]!r:.100}" for k in before if before[k] != now[k]
-    ]
+
+    changed = [key for key in before if before[key] != now[key]]
+    return [f"{key} was {before[key]!r:.100}, and is {now[key]!r:.100}" for key in changed]
 
 
-def fingerprint(spec: SimulatorSpec) -> str:
-    """Changes when the simulator's main file, its name or a number bound into it does."""
-    parts: list[Any] = [spec.url, spec.umbridge, spec.model, spec.config, spec.command]
-    files = [Path(spec.folder, word) for word in spec.command or ()]
-    if isinstance(spec.python, str):
-        source = spec.python.rpartition(":")[0]
-        parts.append(spec.python)
-        files += [
-            Path(spec.folder, Path(source).expanduser()),
-            Path(spec.folder, f"{source.replace('.', '/')}.py"),
-        ]
-    elif spec.python:
-        parts += _callable_parts(spec.python)
-    total = hashlib.sha256(repr(parts).encode())
-    for file in files:
-        with contextlib.suppress(OSError, ValueError), open(file, "rb") as handle:
-            total.update(hashlib.file_digest(handle, "sha256").digest())
-    return total.hexdigest()
+def _decisive_parts(record: ProblemRecord) -> dict[str, Any]:
+    """Return, by key, the parts of a record that decide the answer."""
+    # An older record may lack a key, which this fills in with its default.
+    complete: dict[str, Any] = dict(to_record(from_record(record)))
+    parts = {key: complete["simulator"][key] for key in _DECISIVE_SIMULATOR_KEYS}
+    for key, value in complete.items():
+        if key not in _KEYS_FREE_TO_CHANGE:
+            parts[key] = value
+    if parts["linear"] is not None:
+        # An older record does not say which rows had keep_feasible, so that is not compared.
+        parts["linear"]["firm"] = None
+    return parts
 
 
-def _callable_parts(target: Any) -> list[Any]:
-    bound: list[Any] = []
-    while isinstance(target, functools.partial):
-        bound += [*target.args, *target.keywords.values()]
-        target = target.func
-    if inspect.isfunction(target):
-        found = inspect.getclosurevars(target)
-        bound += [*found.nonlocals.values(), *found.globals.values(), *(target.__defaults__ or ())]
-        bound += target.__code__.co_consts
-    elif not inspect.isclass(target):
-        target = getattr(target, "__self__", target)
-        bound += getattr(target, "__dict__", {}).values()
-        target = type(target)
-    parts: list[Any] = [target.__qualname__]
-    with contextlib.suppress(OSError, TypeError):
-        parts.append(inspect.getsource(target))
-    numbers = (each for each in bound if isinstance(each, int | float | np.ndarray))
-    return [*parts, *(hashlib.sha256(np.asarray(each).tobytes()).digest() for each in numbers)]
+def _simulator_record(spec: SimulatorSpec) -> dict[str, Any]:
+    # asdict would make a deep copy of the user's callable.
+    record = {field.name: getattr(spec, field.name) for field in fields(spec)}
+    record["kinds"] = [kind.record() for kind in spec.kinds]
+    if callable(spec.python):
+        record["python"] = None
+    return record
 
 
-def _domain_record(domain: Domain | None) -> Record | None:
+def _domain_record(domain: Domain) -> DomainRecord:
     if isinstance(domain, Ball):
         center = np.asarray(domain.center, float).tolist()
         return {"kind": "ball", "center": center, "radius": float(domain.radius)}
     if isinstance(domain, Simplex):
         return {"kind": "simplex", "total": float(domain.total)}
-    return {"kind": "projection"} if domain else None
+    return {"kind": "projection"}
 
 
-def _domain(record: Record) -> Domain:
+def _domain_from(record: DomainRecord) -> Domain:
     if record["kind"] == "projection":
-        return Projection(_lost)
+        return Projection(_refuse_lost_code)
     if record["kind"] == "ball":
         return Ball(record["center"], record["radius"])
     return Simplex(record["total"])
 
 
-def _lost(_: Floats) -> Any:
+def _linear_record(linear: LinearConstraints) -> LinearRecord:
+    return {
+        "data": linear.matrix.data.tolist(),
+        "indices": linear.matrix.indices.tolist(),
+        "indptr": linear.matrix.indptr.tolist(),
+        "lower": linear.lower.tolist(),
+        "upper": linear.upper.tolist(),
+        "firm": linear.keep_feasible.tolist(),
+    }
+
+
+def _linear_from(record: LinearRecord, dimension: int) -> LinearConstraints:
+    row_count = len(record["lower"])
+    compressed_rows = (record["data"], record["indices"], record["indptr"])
+    return LinearConstraints(
+        matrix=sparse.csr_array(compressed_rows, shape=(row_count, dimension), dtype=float),
+        lower=np.array(record["lower"]),
+        upper=np.array(record["upper"]),
+        keep_feasible=np.array(record.get("firm", [False] * row_count)),
+    )
+
+
+def _refuse_lost_code(_: Floats) -> NoReturn:
+    """Stand in for a function of the user's, which the journal could not store."""
     raise JournalError(
         "this run has a projection or a constraint of your own in Python: call minimize again "
         "with its run_dir"
     )
-
-
-def _linear_record(linear: Linear | None) -> Record | None:
-    if linear is None:
-        return None
-    arrays = {name: getattr(linear.matrix, name) for name in ("data", "indices", "indptr")}
-    arrays |= {name: getattr(linear, name) for name in ("lower", "upper", "firm")}
-    return {name: array.tolist() for name, array in arrays.items()}
-
-
-def _linear(record: Record, d: int) -> Linear:
-    parts = record["data"], record["indices"], record["indptr"]
-    matrix = sparse.csr_array(parts, shape=(len(record["lower"]), d), dtype=float)
-    firm = np.array(record.get("firm", [False] * matrix.shape[0]))
-    return Linear(matrix, np.array(record["lower"]), np.array(record["upper"]), firm)

@@ -6,142 +6,140 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-from scipy.optimize import approx_fprime
 
-STATISTICS = "mean", "prob", "std", "var", "quantile", "cvar"
-CONDITIONS = "<", "<=", ">", ">=", "==", "!=", "and", "or", "not"
+from coordinator.problem.operations import OPERATIONS, Operation, user_operation
+from protocol import Floats
+
+STATISTICS = ("mean", "prob", "std", "var", "quantile", "cvar")
+"""The functions that are taken over seeds. Their one part is an expression of a single call."""
 
 
 @dataclass(frozen=True)
 class Node:
+    """An expression. Two are equal if they have the same structure, however they were written.
+
+    Attributes:
+        op: What the node is: "number", "name", "call", one of `STATISTICS`, or one of
+            `OPERATIONS`. A difference is a "sum" with a "neg" among its parts.
+        parts: The operands.
+        name: For a "name": the variable or the output that it stands for.
+        number: For a "number": its value. For a "quantile" or a "cvar": its level.
+        text: How the user wrote it, for messages.
+        function: For a "call": the user's Python function, which takes a vector of the parts.
+    """
+
     op: str
     parts: tuple["Node", ...] = ()
     name: str = ""
     number: float = 0.0
-    """A constant, or the level of a quantile."""
     text: str = field(default="", compare=False)
-    function: Callable[..., Any] | None = None
-    """For a `call`: the user's own, of a vector of the parts."""
+    function: Callable[[Floats], float] | None = None
 
     def walk(self) -> Iterator["Node"]:
+        """Yield this node and all below it, each before its parts, from left to right."""
         yield self
         for part in self.parts:
             yield from part.walk()
 
     @property
     def names(self) -> list[str]:
-        """In the order of the text, each once."""
-        return list(dict.fromkeys(each.name for each in self.walk() if each.op == "name"))
+        """The variables and outputs that it names, each once, in the order of the text."""
+        return list(dict.fromkeys(node.name for node in self.walk() if node.op == "name"))
 
     @functools.cached_property
     def statistics(self) -> list["Node"]:
-        return list(dict.fromkeys(each for each in self.walk() if each.op in STATISTICS))
+        """The statistics in it, each once, in the order of the text."""
+        return list(dict.fromkeys(node for node in self.walk() if node.op in STATISTICS))
+
+    @functools.cached_property
+    def is_linear(self) -> bool:
+        """Whether it is linear in means, and so is itself the mean of one number from each call.
+
+        `2 * mean(a) + prob(b > 0)` is. `mean(a) / mean(b)` and `std(a)` are not.
+        """
+        if self.op in STATISTICS:
+            return self.op in ("mean", "prob")
+        return self._keeps_linearity() and all(part.is_linear for part in self.parts)
+
+    def _keeps_linearity(self) -> bool:
+        """Whether this node's own operation is linear in those parts that hold a statistic."""
+        is_random = [bool(part.statistics) for part in self.parts]
+        if self.op in ("sum", "neg") or not any(is_random):
+            return True
+        if self.op == "*":
+            return not all(is_random)
+        if self.op == "/":
+            _, divisor_is_random = is_random
+            return not divisor_is_random
+        return False
 
     def with_means(self, outputs: Container[str]) -> "Node":
-        """The tree in which an output outside any statistic has become its mean."""
+        """Return the tree in which each output outside any statistic has become its mean."""
         if self.op == "name" and self.name in outputs:
             return mean_of(self.name)
         if self.op in STATISTICS:
             return self
         return replace(self, parts=tuple(part.with_means(outputs) for part in self.parts))
 
-    @functools.cached_property
-    def is_linear(self) -> bool:
-        """Whether it is the mean of one number from each call."""
-        if self.op in STATISTICS:
-            return self.op in ("mean", "prob")
-        random = [bool(part.statistics) for part in self.parts]
-        scaled = (self.op == "*" and not all(random)) or (self.op == "/" and not random[1])
-        allowed = self.op in ("sum", "neg") or scaled or not any(random)
-        return allowed and all(part.is_linear for part in self.parts)
+
+Leaves = dict[Node, Any]
+"""A number or an array for each name and statistic at which the evaluation of a tree stops."""
 
 
 def named(name: str) -> Node:
+    """Return the node for a variable, or for an output's value in one call."""
     return Node("name", name=name, text=name)
 
 
 def mean_of(name: str) -> Node:
+    """Return the node for an output's mean."""
     return Node("mean", (named(name),), text=name)
 
 
-def _chain(function: Callable[..., Any]) -> Callable[..., Any]:
-    return lambda *values: functools.reduce(function, values)
-
-
-def _chosen(value: Any, *parts: Any) -> list[Any]:
-    hits = [1.0 * (part == value) for part in parts]
-    return [hit / sum(hits) for hit in hits]
-
-
-def _test(function: Callable[..., Any]) -> tuple[Callable[..., Any], Callable[..., Any]]:
-    return lambda *parts: 1.0 * function(*parts), lambda _, *parts: [0.0] * len(parts)
-
-
-OPERATIONS: dict[str, tuple[Callable[..., Any], Callable[..., Any]]] = {
-    "sum": (_chain(np.add), lambda _, *parts: [1.0] * len(parts)),
-    "neg": (np.negative, lambda *_: [-1.0]),
-    "*": (np.multiply, lambda _, a, b: [b, a]),
-    "/": (np.divide, lambda value, _, b: [1 / b, -value / b]),
-    "**": (np.power, lambda value, a, b: [b * a ** (b - 1), value * np.log(a)]),
-    "abs": (np.abs, lambda _, a: [np.sign(a)]),
-    "sqrt": (np.sqrt, lambda value, _: [0.5 / value]),
-    "exp": (np.exp, lambda value, _: [value]),
-    "log": (np.log, lambda _, a: [1 / a]),
-    "min": (_chain(np.minimum), _chosen),
-    "max": (_chain(np.maximum), _chosen),
-    "<": _test(np.less),
-    "<=": _test(np.less_equal),
-    ">": _test(np.greater),
-    ">=": _test(np.greater_equal),
-    "==": _test(np.equal),
-    "!=": _test(np.not_equal),
-    "and": _test(_chain(np.logical_and)),
-    "or": _test(_chain(np.logical_or)),
-    "not": _test(np.logical_not),
-}
-"""Each gives its value from its parts, and then its slope in each part from both."""
-
-
-def _operation(node: Node) -> tuple[Callable[..., Any], Callable[..., Any]] | None:
-    if (function := node.function) is None:
-        return OPERATIONS.get(node.op)
-
-    def value(*parts: Any) -> Any:
-        return np.apply_along_axis(function, -1, np.stack(np.broadcast_arrays(*parts), -1))
-
-    def partials(_: Any, *parts: Any) -> Any:
-        x = np.array(parts)
-        return approx_fprime(x, function, 1e-8 * np.where(x, abs(x), 1))
-
-    return value, partials
-
-
 def evaluate(node: Node, leaves: Mapping[Node, Any]) -> Any:
-    """`leaves` has a number or an array for each name or statistic. It may give NaN or infinity."""
-    if not (operation := _operation(node)):
-        return np.asarray(node.number if node.op == "number" else leaves[node], float)
+    """Return an expression's value, in the shape to which its leaves broadcast.
+
+    It may be NaN or infinite, and gives no warning then.
+    """
+    operation = _operation_of(node)
+    if operation is None:
+        value = node.number if node.op == "number" else leaves[node]
+        return np.asarray(value, float)
     with np.errstate(all="ignore"):
-        return operation[0](*(evaluate(part, leaves) for part in node.parts))
+        operands = [evaluate(part, leaves) for part in node.parts]
+        return operation.value(*operands)
 
 
-def slopes(node: Node, leaves: Mapping[Node, Any], wanted: list[Node]) -> np.ndarray:
-    """The slope in each of the `wanted` leaves, or 0 where it has none.
+def slopes(node: Node, leaves: Mapping[Node, Any], wanted: list[Node]) -> Floats:
+    """Return an expression's derivative in each of the `wanted` leaves, at one point.
+
+    The chain rule is applied from the root down. A derivative that is not finite is given as 0.
 
     >>> a, b = named("a"), named("b")
     >>> slopes(Node("/", (a, b)), {a: 6.0, b: 2.0}, [a, b]).tolist()
     [0.5, -1.5]
     """
-    found = dict.fromkeys(wanted, 0.0)
+    derivatives = dict.fromkeys(wanted, 0.0)
 
-    def spread(node: Node, weight: Any) -> None:
-        if operation := _operation(node):
-            value, partials = operation
-            parts = [evaluate(part, leaves) for part in node.parts]
-            for part, partial in zip(node.parts, partials(value(*parts), *parts), strict=True):
-                spread(part, weight * partial)
-        elif node in found:
-            found[node] += weight
+    def accumulate(subtree: Node, root_derivative: Any) -> None:
+        """Pass the derivative of the root in `subtree` down to the leaves below it."""
+        operation = _operation_of(subtree)
+        if operation is None:
+            if subtree in derivatives:
+                derivatives[subtree] += root_derivative
+            return
+        operands = [evaluate(part, leaves) for part in subtree.parts]
+        partials = operation.partials(operation.value(*operands), *operands)
+        for part, partial in zip(subtree.parts, partials, strict=True):
+            accumulate(part, root_derivative * partial)
 
     with np.errstate(all="ignore"):
-        spread(node, 1.0)
-    return np.nan_to_num(np.array([*found.values()]), posinf=0.0, neginf=0.0)
+        accumulate(node, 1.0)
+    return np.nan_to_num(np.array(list(derivatives.values())), posinf=0.0, neginf=0.0)
+
+
+def _operation_of(node: Node) -> Operation | None:
+    """Return the operation that a node applies to its parts, or None for a leaf or a number."""
+    if node.function is not None:
+        return user_operation(node.function)
+    return OPERATIONS.get(node.op)

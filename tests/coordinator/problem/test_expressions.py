@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from coordinator import ProblemError, minimize
-from coordinator.problem.expression import MOST_CHARACTERS, MOST_DEPTH, parse
+from coordinator.problem.expression import MAX_CHARACTERS, MAX_DEPTH, parse
 from coordinator.problem.tree import evaluate, named, slopes
 
 NAMES = [named("a"), named("b")]
@@ -68,9 +68,9 @@ def test_names_may_be_keywords_and_sums_may_be_long():
         ("__import__(os)", "no function '__import__'"),
         ("cost.__class__", "attributes are not allowed"),
         ("cost + 9**9**9", r"9\*\*9\*\*9 is not a finite number"),
-        ("cost + " * MOST_CHARACTERS + "1", "may have 2,000 characters"),
-        ("(" * 99 + "mean(cost)" + ")" * 99, f"nests over {MOST_DEPTH} deep"),
-        ("-" * 1900 + "cost", f"nests over {MOST_DEPTH} deep"),
+        ("cost + " * MAX_CHARACTERS + "1", "may have 2,000 characters"),
+        ("(" * 99 + "mean(cost)" + ")" * 99, f"nests over {MAX_DEPTH} deep"),
+        ("-" * 1900 + "cost", f"nests over {MAX_DEPTH} deep"),
         ("cost + * 2", r"syntax error.*character 8 of\n  cost \+ \* 2[ <=1]*\n         \^"),
         ("mean(cost", "never closed"),
         ("mean(cost)^2", r"a power as \*\*"),
