@@ -29,6 +29,8 @@ LEAST_CURVATURE_SHARE = 0.1**3
 """The share of the Hessian's scale that is added to each eigenvalue, so that it can be inverted."""
 LEAST_HESSIAN_SCALE = 1e-9
 """The least scale of the Hessian, as a share of the steepest constraint's gradient."""
+NEARLY_ZERO = 1e-300
+"""Is added to that scale, so that a model which is flat everywhere can be divided by it."""
 SINGULAR_VALUE_CUTOFF = 1e-8
 """Constraints whose gradients are dependent to within this share count as one."""
 
@@ -154,7 +156,7 @@ def _sensitivities(
         abs(eigenvalues).max(initial=0)
         + np.linalg.norm(gradient_errors)
         + LEAST_HESSIAN_SCALE * lengths.max()
-        + 1e-300  # All of those may be 0.
+        + NEARLY_ZERO
     )
     unit_hessian = (axes * (abs(eigenvalues) / hessian_scale + LEAST_CURVATURE_SHARE)) @ axes.T
 

@@ -41,8 +41,8 @@ class Model:
 
     fit: Fit
     polynomial: Polynomial
-    """The fit's polynomial less the `aims`, in model units."""
-    aims: Floats
+    """The fit's polynomial less the `thresholds`, in model units."""
+    thresholds: Floats
     """The value of the fit at which each limit counts as just met. The objective's is 0."""
     equalities: Ints
     """The pairs of outputs that are the two sides of one equality. Shape (pairs, 2)."""
@@ -131,12 +131,12 @@ class Model:
 
     def to_natural(self, values: Floats) -> Floats:
         """Turn values of shape (..., n) from model units into natural units."""
-        excess_chances = special.expit(values + self.aims) - special.expit(self.aims)
+        excess_chances = special.expit(values + self.thresholds) - special.expit(self.thresholds)
         return np.where(self.outputs.is_binary, self.outputs.span * excess_chances, values)
 
     def natural_scale_at(self, z: Floats) -> Floats:
         """Natural units per model unit at one point: the derivative of `to_natural` there."""
-        return _natural_scale(self.outputs, special.expit(self.values_at(z) + self.aims))
+        return _natural_scale(self.outputs, special.expit(self.values_at(z) + self.thresholds))
 
     def natural_multipliers(self, multipliers: Floats) -> Floats:
         """Turn the Lagrangian's weights from model units into natural units."""
@@ -183,8 +183,8 @@ def build_model(fit: Fit, validation: int | None = None, opposites: Opposites = 
     aimed_chances = np.maximum(allowed_chances - margins, LEAST_AIMED_SHARE * allowed_chances)
 
     is_limit = np.arange(len(margins)) != OBJECTIVE
-    aims = np.where(outputs.is_binary, special.logit(aimed_chances), -margins) * is_limit
-    polynomial = fit.polynomial.lowered_by(aims)
+    thresholds = np.where(outputs.is_binary, special.logit(aimed_chances), -margins) * is_limit
+    polynomial = fit.polynomial.lowered_by(thresholds)
 
     # A 0/1 sample has the variance p (1 - p), which in log-odds is 1 / (p (1 - p)).
     bernoulli_variances = (center_chances * (1 - center_chances)).clip(LEAST_BERNOULLI_VARIANCE)
@@ -196,7 +196,7 @@ def build_model(fit: Fit, validation: int | None = None, opposites: Opposites = 
     return Model(
         fit=fit,
         polynomial=polynomial,
-        aims=aims,
+        thresholds=thresholds,
         equalities=np.array(equalities, int).reshape(-1, 2),
         slopes=slopes,
         curvatures=polynomial.axis_curvatures(),

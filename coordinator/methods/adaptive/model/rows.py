@@ -23,6 +23,9 @@ NOISE_DEGREES = np.array([0, 0, 1, 2, 3, 6])
 """For each kind of `Noise`, the power of the distance with which its deviation grows."""
 LEAST_STENCILS = 2
 """A block reads the rows of at least this many whole stencils, however far away they lie."""
+LEAST_SQUARE = 1e-8
+LEAST_FOURTH_POWER = 1e-16
+"""Floors on the powers of a row's distance. They give one at the very center 1e-4, and not 0/0."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,10 +65,10 @@ class Rows:
         self.is_value = is_value(weights)
 
         # A mean of the points' squared distances in which the furthest count most, since their
-        # misfit is the largest. The floors give a row at the very center a tiny distance, not 0/0.
-        fourth_powers = np.maximum(self._magnitudes @ points.squared_distances**2, 1e-16)
-        squares = np.maximum(self._magnitudes @ points.squared_distances, 1e-8)
-        squared_distances = fourth_powers / squares
+        # misfit is the largest.
+        fourth_powers = self._magnitudes @ points.squared_distances**2
+        squares = self._magnitudes @ points.squared_distances
+        squared_distances = fourth_powers.clip(LEAST_FOURTH_POWER) / squares.clip(LEAST_SQUARE)
         self.distances = np.sqrt(squared_distances)
         self.noise_factors = self._noise_factors(squared_distances)
 

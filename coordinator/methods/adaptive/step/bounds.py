@@ -24,7 +24,7 @@ class StepBounds:
     curvature_margin: float
     """The standard errors by which a step takes the curvature to be higher than it was fitted."""
 
-    def span(self, move: Floats) -> float:
+    def share_spanned(self, move: Floats) -> float:
         """The share of the frame that a move spans. It is allowed up to `radius`."""
         return abs(self.frame.to_local(move)).max()
 

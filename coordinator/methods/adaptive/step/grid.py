@@ -154,7 +154,7 @@ class GridStepper:
             relaxed,
             move=move,
             local_move=model.frame.to_local(move),
-            region_share=bounds.span(move),
+            region_share=bounds.share_spanned(move),
             balancing_multipliers=balancing_multipliers,
             is_coarse=is_coarse[free],
             runners_up=ranked[1:],

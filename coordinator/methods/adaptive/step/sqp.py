@@ -100,7 +100,7 @@ def sqp_step(
         model=model,
         move=sqp.move,
         local_move=sqp.z,
-        region_share=bounds.span(sqp.move),
+        region_share=bounds.share_spanned(sqp.move),
         multipliers=sqp.multipliers,
         subproblem_multipliers=iteration.solution.multipliers,
         balancing_multipliers=sqp.balancing_multipliers,
@@ -222,7 +222,7 @@ class _SequentialPrograms:
         after = before + problem.limit_jacobian @ solution.move
         if not (after > UNMET_SHARE * before).any(where=before > 0):
             return False
-        if self._bounds.span(solution.move) > FULL_STEP_SHARE * self._bounds.radius:
+        if self._bounds.share_spanned(solution.move) > FULL_STEP_SHARE * self._bounds.radius:
             return True
         is_violated = self._model.center_values[LIMITS] > 0
         return bool((problem.penalties > HIGH_PENALTY_FACTOR).all(where=is_violated))
