@@ -1,31 +1,33 @@
-"""Progress on standard error. Users' text stays text, with no control characters."""
+"""Show how far a run has come, on standard error."""
 
 import contextlib
-import re
-import sys
+import math
 import time
 from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING
 
 from coordinator.journal import History
+from coordinator.report.text import escape_controls, say
 
-Show = Callable[[str, int, int], None]
-"""Takes a text, what is done, and the total."""
+if TYPE_CHECKING:
+    from rich.console import Console
+
+ShowProgress = Callable[[str, int, int], None]
+"""A display of progress. It is called with a description, the work done, and the total work."""
 
 LINE_SECONDS = 5.0
-"""How often progress is printed when it goes to a file."""
+"""The least time between two lines of progress in a log, which would otherwise fill with them."""
+
+BAR_REFRESHES_PER_SECOND = 4
+"""Often enough for the bar to look alive, and seldom enough to take little time from the run."""
 
 
-def plain(text: str) -> str:
-    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", lambda found: ascii(found[0])[1:-1], text)
+def progress_observer(show: ShowProgress) -> Callable[[History], None]:
+    """Return an observer of a run, which shows its current round and its count of calls."""
 
-
-def say(text: str) -> None:
-    print(plain(text), file=sys.stderr, flush=True)
-
-
-def observer(show: Show) -> Callable[[History], None]:
     def observe(history: History) -> None:
-        done, total = history.calls_used, history.planned_calls
+        done = history.calls_used
+        total = history.planned_calls
         stage = "validating" if history.rounds[-1].validation else f"round {len(history.steps) + 1}"
         show(f"{stage}: {done:,} of {total:,} calls", done, total)
 
@@ -33,9 +35,25 @@ def observer(show: Show) -> Callable[[History], None]:
 
 
 @contextlib.contextmanager
-def progress(first: str) -> Iterator[Show]:
-    """A bar on a terminal, and a line now and then otherwise."""
-    from rich.console import Console
+def terminal_progress(first_description: str) -> Iterator[ShowProgress]:
+    """Give a display of progress: a bar on a terminal, and otherwise a line now and then.
+
+    Args:
+        first_description: What the bar says until the display is first called.
+    """
+    from rich.console import Console  # A run that shows no progress need not import Rich.
+
+    console = Console(stderr=True, force_jupyter=False)
+    if console.is_terminal:
+        with _progress_bar(console, first_description) as show:
+            yield show
+    else:
+        yield _occasional_lines()
+
+
+@contextlib.contextmanager
+def _progress_bar(console: "Console", first_description: str) -> Iterator[ShowProgress]:
+    """Give a bar with the time taken and the time left. It vanishes when the block ends."""
     from rich.progress import (
         BarColumn,
         Progress,
@@ -44,25 +62,39 @@ def progress(first: str) -> Iterator[Show]:
         TimeRemainingColumn,
     )
 
-    console = Console(stderr=True, force_jupyter=False)
-    columns = (
+    bar = Progress(
         TextColumn("{task.description}", markup=False),
         BarColumn(),
         TimeElapsedColumn(),
         TimeRemainingColumn(),
+        console=console,
+        transient=True,
+        redirect_stdout=False,
+        refresh_per_second=BAR_REFRESHES_PER_SECOND,
     )
-    bar = Progress(
-        *columns, console=console, transient=True, redirect_stdout=False, refresh_per_second=4
-    )
-    task, shown_at = bar.add_task(first, total=None), float("-inf")
+    task = bar.add_task(first_description, total=None)
 
-    def show(text: str, done: int, total: int) -> None:
-        nonlocal shown_at
-        if console.is_terminal:
-            bar.update(task, description=text, completed=done, total=total)
-        elif time.monotonic() - shown_at > LINE_SECONDS:
-            shown_at = time.monotonic()
-            say(text)
+    def show(description: str, done: int, total: int) -> None:
+        bar.update(task, description=description, completed=done, total=total)
 
-    with bar if console.is_terminal else contextlib.nullcontext():
+    with bar:
         yield show
+
+
+def _occasional_lines() -> ShowProgress:
+    """Return a display that prints the first description, and then one every `LINE_SECONDS`."""
+    printed_at = -math.inf
+
+    def show(description: str, done: int, total: int) -> None:
+        nonlocal printed_at
+        if time.monotonic() - printed_at > LINE_SECONDS:
+            printed_at = time.monotonic()
+            say(description)
+
+    return show
+
+
+Show = ShowProgress  # BRIDGE
+observer = progress_observer  # BRIDGE
+progress = terminal_progress  # BRIDGE
+plain = escape_controls  # BRIDGE

@@ -1,96 +1,99 @@
-"""A run in Chrome's trace format, for Perfetto: a process for each node, a row for each slot."""
+"""A whole run as a trace: what the coordinator did, and every call and message on its slot."""
 
-import json
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 from coordinator.journal import History
-from coordinator.journal.file import writing
+from coordinator.journal.disk import writing
 from coordinator.journal.timeline import Timeline, timeline
-from coordinator.report.holdup import holdup
+from coordinator.report.holdup import explain_holdup
+from coordinator.report.slowest_round import round_title
+from coordinator.report.trace_format import Activity, write_activities
 from protocol.spans import Span
 
-Event = dict[str, Any]
-COORDINATOR = "coordinator"
-LEAST_PAUSE = 1.0
-"""Seconds between two rounds. A shorter gap is the journal or a callback."""
+COORDINATOR_NODE = "coordinator"
+UNNAMED_NODE = "oracle"
+"""Where calls are shown if the oracle did not say which node ran them."""
+
+MIN_PAUSE_SECONDS = 1.0
+"""A longer gap between two rounds is shown as a pause. A shorter one is taken to be the time of
+writing the journal, or of the user's callback."""
+
+MAX_LISTED_CALLS = 100
+"""The most calls that a message's details list, which bounds the size of the file."""
 
 
 def write_trace(history: History, path: Path) -> None:
+    """Write a run, finished or not, to a file in Chrome's trace format.
+
+    Raises:
+        JournalError: If the file cannot be written.
+    """
     with writing(path), open(path, "w", encoding="utf-8") as file:
-        file.write('{"displayTimeUnit": "ms", "traceEvents": [')
-        for count, event in enumerate(_Trace(history).events()):
-            file.write(f"{',' * bool(count)}\n{json.dumps(event)}")
-        file.write("\n]}\n")
+        write_activities(file, _run_activities(history), origin=history.header.created)
 
 
-class _Trace:
-    def __init__(self, history: History) -> None:
-        self._history, self._origin = history, history.header["created"]
-        self._nodes: dict[str, int] = {}
-        self._rows: dict[tuple[str, str, int], int] = {}
-        self._ends: dict[int, int] = {}
+def _run_activities(history: History) -> Iterator[Activity]:
+    """Yield all that happened in a run, round by round. Moments are in seconds since 1970."""
+    previous_end = history.header.created
+    for index, stored in enumerate(history.rounds):
+        # A round that is not finished has no timing yet.
+        planning_seconds = stored.timing.planning if stored.timing else 0.0
+        inner_seconds = stored.timing.inner if stored.timing else 0.0
+        round_timeline = timeline(history, index, after=previous_end + planning_seconds)
+        start = max(previous_end, round_timeline.asked - planning_seconds)
+        end = round_timeline.answered + inner_seconds
 
-    def events(self) -> Iterator[Event]:
-        now = self._origin
-        for index, stored in enumerate(self._history.rounds):
-            timing = stored.step["timing"] if stored.step else {"planning": 0.0, "inner": 0.0}
-            line = timeline(self._history, index, now + timing["planning"])
-            begin, end = max(now, line.asked - timing["planning"]), line.answered + timing["inner"]
-            if not index:
-                yield from self._slice(COORDINATOR, "rounds", "start-up", now, begin)
-            title = "validation" if stored.validation else f"round {index + 1}"
-            why = holdup(line, timing)
-            yield from self._slice(
-                COORDINATOR, "rounds", title, begin, end, size=stored.size, why=why
-            )
-            parts = "planning", "awaiting calls", "inner loop"
-            edges = begin, line.asked, line.answered, end
-            for name, start, stop in zip(parts, edges, edges[1:], strict=False):
-                yield from self._slice(COORDINATOR, "work", name, start, stop)
-            for pause in [(now, begin)] * (index > 0 and begin - now > LEAST_PAUSE) + [
-                *line.pauses
-            ]:
-                yield from self._slice(COORDINATOR, "pauses", "paused", *pause)
-            yield from self._workers(line, index + 1)
-            now = end
+        if index == 0:
+            yield Activity(COORDINATOR_NODE, "rounds", "start-up", previous_end, start)
+        why = explain_holdup(round_timeline, planning_seconds + inner_seconds)
+        details = {"size": stored.size, "why": why}
+        yield Activity(COORDINATOR_NODE, "rounds", round_title(history, index), start, end, details)
+        yield from _coordinator_work(round_timeline, start, end)
 
-    def _workers(self, line: Timeline, number: int) -> Iterator[Event]:
-        def place(bar: Span, row: str, name: str, **more: Any) -> Iterator[Event]:
-            more |= {"round": number} | ({"why": bar.note} if bar.note else {})
-            return self._slice(bar.node or "oracle", row, name, bar.start, bar.end, **more)
+        if index > 0 and start - previous_end > MIN_PAUSE_SECONDS:
+            yield _pause(previous_end, start)
+        for stopped, resumed in round_timeline.pauses:
+            yield _pause(stopped, resumed)
 
-        for bar in sorted(line.calls, key=lambda each: each.start):
-            yield from place(bar, f"slot {bar.slot}", bar.kind, call=bar.calls[0])
-        for bar in sorted(line.messages, key=lambda each: each.start):
-            if bar.kind == "silent":
-                yield from place(bar, "node", "silent")
-            else:
-                name = "message" if bar.kind == "sent" else f"{bar.kind} message"
-                yield from place(bar, f"transport to slot {bar.slot}", name, calls=bar.calls[:100])
+        yield from _worker_activities(round_timeline, round_number=index + 1)
+        previous_end = end
 
-    def _slice(
-        self, node: str, row: str, name: str, start: float, end: float, **args: Any
-    ) -> Iterator[Event]:
-        """Slices of one row may not overlap, so a row gets as many lanes as it needs."""
-        first, last = (max(0, round(1e6 * (each - self._origin))) for each in (start, end))
-        if node not in self._nodes:
-            self._nodes[node] = len(self._nodes) + 1
-            yield {
-                "ph": "M",
-                "name": "process_name",
-                "pid": len(self._nodes),
-                "args": {"name": node},
-            }
-        pid, lane = self._nodes[node], 0
-        while self._ends.get(self._rows.get((node, row, lane), 0), 0) > first + 1:
-            lane += 1
-        if (node, row, lane) not in self._rows:
-            tid = self._rows[node, row, lane] = 10**6 + len(self._rows)
-            yield {"ph": "M", "name": "thread_name", "pid": pid, "tid": tid, "args": {"name": row}}
-        tid = self._rows[node, row, lane]
-        first = max(first, self._ends.get(tid, 0))  # Rounding may have cost a microsecond.
-        self._ends[tid] = last = max(first, last)
-        where = {"pid": pid, "tid": tid, "ts": first, "dur": last - first}
-        yield {"ph": "X", "name": name, "cat": row.split()[0], **where, "args": args}
+
+def _coordinator_work(round_timeline: Timeline, start: float, end: float) -> list[Activity]:
+    """Divide a round, from its `start` to its `end`, into the coordinator's three phases."""
+    asked = round_timeline.asked
+    answered = round_timeline.answered
+    return [
+        Activity(COORDINATOR_NODE, "work", "planning", start, asked),
+        Activity(COORDINATOR_NODE, "work", "awaiting calls", asked, answered),
+        Activity(COORDINATOR_NODE, "work", "inner loop", answered, end),
+    ]
+
+
+def _pause(start: float, end: float) -> Activity:
+    return Activity(COORDINATOR_NODE, "pauses", "paused", start, end)
+
+
+def _worker_activities(round_timeline: Timeline, round_number: int) -> Iterator[Activity]:
+    """Yield a round's calls, then its messages to workers and the silences of its nodes."""
+    for call in sorted(round_timeline.calls, key=lambda span: span.start):
+        row = f"slot {call.slot}"
+        yield _span_activity(call, row, call.kind, call=call.calls[0], round=round_number)
+
+    for message in sorted(round_timeline.messages, key=lambda span: span.start):
+        if message.kind == "silent":
+            yield _span_activity(message, "node", "silent", round=round_number)
+            continue
+        row = f"transport to slot {message.slot}"
+        name = "message" if message.kind == "sent" else f"{message.kind} message"
+        calls = message.calls[:MAX_LISTED_CALLS]
+        yield _span_activity(message, row, name, calls=calls, round=round_number)
+
+
+def _span_activity(span: Span, row: str, name: str, **details: object) -> Activity:
+    """Return a span as an activity on its node. Its note, if it has one, joins the details."""
+    if span.note:
+        details["why"] = span.note
+    node = span.node if span.node else UNNAMED_NODE
+    return Activity(node, row, name, span.start, span.end, details)

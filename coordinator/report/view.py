@@ -1,181 +1,183 @@
-"""What the views show of a run, as JSON-ready data of bounded size."""
+"""Gather what the live page and the report show of a run.
 
-import math
-from typing import Any
+A view is sent afresh whenever the run changes, so its size must not grow with the run's length.
+"""
+
+from collections.abc import Sequence
+from typing import TypeVar, cast
 
 import numpy as np
 
+from coordinator.formatting import json_safe
 from coordinator.journal import History
 from coordinator.journal.file import is_being_written
-from coordinator.journal.timing import PARTS
+from coordinator.journal.records import StepRecord
 from coordinator.problem import Problem
 from coordinator.problem.goals import Goals
-from coordinator.problem.limits import variants
 from coordinator.problem.record import from_record
-from coordinator.report import summary
-from coordinator.report.holdup import slowest_round
-from coordinator.tables import finite
+from coordinator.report.result_view import result_view, tracked_output_views
+from coordinator.report.slowest_round import slowest_round
+from coordinator.report.stored_goals import stored_goals
+from coordinator.report.timing_view import estimate_seconds_left, timing_view
+from coordinator.report.units import with_unit
+from coordinator.report.view_types import FaultsView, OutputView, RunView, VariableView
+from coordinator.result_fields import ResultRecord
 from protocol.kinds import as_word
 
-MOST_POINTS = 120
-MOST_TRAILS = 60
+MAX_SHOWN_ROUNDS = 120
+"""A longer run is shown in this many groups of rounds. A chart could not tell more apart."""
+
+MAX_TRAILS = 60
+"""The most variables whose paths are shown. The others have just their values."""
+
+MAX_FAILURE_EXAMPLES = 5
+"""The most failures whose messages are shown, each of which may be a long traceback."""
+
+STANDARD_ERRORS_IN_MARGIN = 1.96
+"""The half-width of a 95% interval, for an estimate that is normally distributed."""
+
+T = TypeVar("T")
 
 
-def run_view(
-    history: History, status: str | None = None, error: str | None = None
-) -> dict[str, Any]:
-    problem, steps, result = from_record(history.header["problem"]), history.steps, history.result
-    status = status or _status(history)
-    # A long run is shown in groups of rounds, each named by its last.
-    groups = [g.tolist() for g in np.array_split(np.arange(len(steps)), MOST_POINTS) if len(g)]
-    shown = [steps[group[-1]] for group in groups]
-    walls = np.cumsum([step["timing"]["wall"] for step in steps])
-    view = {
-        "title": problem.title,
-        "method": problem.search.method,
-        "seed": str(problem.search.seed),
-        "status": status,
-        "error": error or history.error,
-        "calls": history.calls_used,
-        "planned_calls": history.planned_calls,
-        "seconds": walls[-1] if steps else 0.0,
-        "seconds_left": _seconds_left(history) if status == "running" else None,
-        "rounds": [group[-1] + 1 for group in groups],
-        "outputs": _outputs(problem, history, shown),
-        "tracked": [
-            {"name": summary.with_unit(k, problem.search.units), **v}
-            for k, v in (result or {}).get("tracked", {}).items()
-        ],
-        "variables": _variables(problem, shown, result),
-        "timing": {
-            **{
-                key: [np.mean([steps[i]["timing"][key] for i in group]) for group in groups]
-                for key in (*PARTS, "utilisation", "call_p50", "call_p95")
-            },
-            "elapsed": [walls[group[-1]] for group in groups],
-            "slots": steps[-1]["timing"]["slots"] if steps else None,
-        },
-        "slowest": None if status == "running" else slowest_round(history),
-        "faults": {
-            **{
-                key: sum(getattr(r, key) for r in history.rounds)
-                for key in ("failed", "retries", "duplicates")
-            },
-            "examples": history.failures[:5],
-        },
-        "result": result and _decisions(problem, result),
-        "reused_calls": history.loan.calls,
-        "time_limit": (history.legs and history.legs[-1].seconds) or problem.search.time_limit,
-    }
-    return finite(view)
+def run_view(history: History, status: str | None = None, error: str | None = None) -> RunView:
+    """Return the view of a run, finished or not, ready for JSON.
+
+    Args:
+        history: The run.
+        status: Its status, if the caller knows it, as the service does. By default it is read off
+            the journal.
+        error: Why it failed, if the caller knows. By default it is the journal's last error.
+    """
+    if not status:
+        status = _status_from_journal(history)
+    if not error:
+        error = history.error
+    is_running = status == "running"
+
+    problem = from_record(history.header.problem)
+    result = cast(ResultRecord | None, history.result)  # BRIDGE: the cast
+    goals = stored_goals(problem, history)
+
+    groups = _round_groups(len(history.steps))
+    last_indices = [group[-1] for group in groups]
+    shown_steps = [history.steps[index] for index in last_indices]
+    timing = timing_view(history.steps, groups)
+
+    view = RunView(
+        title=problem.title,
+        method=problem.search.method,
+        seed=str(problem.search.seed),
+        status=status,
+        error=error,
+        calls=history.calls_used,
+        planned_calls=history.planned_calls,
+        seconds=timing["elapsed"][-1] if groups else 0.0,
+        seconds_left=estimate_seconds_left(history) if is_running else None,
+        rounds=[index + 1 for index in last_indices],
+        outputs=_output_views(goals, shown_steps, result, problem.search.units) if goals else [],
+        tracked=tracked_output_views(result, problem.search.units) if result else [],
+        variables=_variable_views(problem, shown_steps, result),
+        timing=timing,
+        # This reads a whole round from the journal, which is too slow to do at every change.
+        slowest=None if is_running else slowest_round(history),
+        faults=_faults_view(history),
+        result=result_view(result, problem) if result else None,
+        reused_calls=history.warm_start.calls,
+        time_limit=_time_limit(problem, history),
+    )
+    return json_safe(view)
 
 
-def _status(history: History) -> str:
+def _status_from_journal(history: History) -> str:
     if history.result:
         return "finished"
     if history.folder and is_being_written(history.folder):
         return "running"
-    return "failed" if history.error else "interrupted"
+    if history.error:
+        return "failed"
+    return "interrupted"
 
 
-def _seconds_left(history: History) -> float | None:
-    """The rounds to come, in waves of one call for each slot, at the pace of the latest."""
-    recent, leg = history.steps[-3:], history.legs[-1] if history.legs else None
-    if not (recent and leg):
-        return None
-    waves = sum(math.ceil(step["n_orc"] / step["timing"]["slots"]) for step in recent)
-    pace = sum(step["timing"]["wall"] for step in recent) / waves
-    rounds = leg.allowance["rounds"] + 1 - (len(history.rounds) - leg.first_round)
-    rounds *= not leg.allowance.get("open_rounds")
-    calls = history.planned_calls - history.calls_used
-    return pace * max(rounds, calls / recent[-1]["timing"]["slots"])
+def _round_groups(round_count: int) -> list[list[int]]:
+    """Divide the rounds' indices into consecutive groups. In a short run each is one round."""
+    groups = np.array_split(np.arange(round_count), MAX_SHOWN_ROUNDS)
+    return [group.tolist() for group in groups if len(group)]
 
 
-def stored_goals(problem: Problem, history: History) -> Goals | None:
-    """Those that the stored rounds follow, if any call has told them: a frontier's first."""
-    steps, result, problem = history.steps, history.result, variants(problem)[0]
-    count = len(steps[0]["levels"] if steps else result["outputs"] if result else ())
-    if not (history.outputs if problem.names_outputs else count):
-        return None
-    stated = 0 if problem.names_outputs else len(problem.goals(1).terms) - 1
-    return problem.goals(history.outputs if problem.names_outputs else count - stated)
+def _time_limit(problem: Problem, history: History) -> float | None:
+    """Return the time limit of the latest grant, which a resume may have raised."""
+    if history.grants and history.grants[-1].time_limit:
+        return history.grants[-1].time_limit
+    return problem.search.time_limit
 
 
-def _decisions(problem: Problem, result: dict[str, Any]) -> dict[str, Any]:
-    """A result of an older release has few of these."""
-    shown: dict[str, Any] = {
-        "units": {},
-        "baseline": None,
-        "alternatives": [],
-        "points": None,
-    } | result
-    found = {
-        **{key: shown[key] for key in ("feasible", "verdict", "warnings")},
-        "sentences": summary.sentences(shown),
-        "importance": list(shown.get("importance", {}).items())[:MOST_TRAILS],
-        "slices": shown.get("slices", []),
-        "alternatives": shown["alternatives"] and summary.of_alternatives(shown),
-    }
-    if points := [shown | each for each in shown["points"] or ()]:
-        title, labels = summary.point_labels(points, problem)
-        table, *notes = summary.of_points(points, problem)
-        found["points"] = {
-            "title": title,
-            "curve": bool(problem.search.vary),
-            "table": table,
-            "notes": notes,
-            "marks": [
-                {"at": label, **{key: each[key] for key in ("fun", "fun_interval", "feasible")}}
-                for label, each in zip(labels, points, strict=True)
-            ],
-        }
-        found["warnings"] = summary.shared_warnings(points)
-    return found
+def _faults_view(history: History) -> FaultsView:
+    return FaultsView(
+        failed=sum(stored.failed for stored in history.rounds),
+        retries=sum(stored.retries for stored in history.rounds),
+        duplicates=sum(stored.duplicates for stored in history.rounds),
+        examples=history.failures[:MAX_FAILURE_EXAMPLES],
+    )
 
 
-def _outputs(
-    problem: Problem, history: History, steps: list[dict[str, Any]]
-) -> list[dict[str, Any]]:
-    result, goals = history.result, stored_goals(problem, history)
-    if goals is None:
-        return []
-    levels = np.array([step["levels"] for step in steps]).reshape(len(steps), len(goals.terms))
-    means = goals.in_own_units(levels)
-    ranges = [None, *(result or {}).get("multiplier_intervals", []), *[None] * len(goals.terms)]
-    prices = [None, *(steps[-1]["multipliers"] if steps else []), *[None] * len(goals.terms)]
-    return [
-        {
-            "name": term.label,
-            "label": summary.with_unit(term.label, problem.search.units),
-            "measure": summary.with_unit(term.tree.text or term.label, problem.search.units),
-            "limit": term.limit if i else None,
-            "side": term.side,
-            "means": means[:, i].tolist(),
-            "margins": [1.96 * step["errors"][i] for step in steps],
-            "price": prices[i],
-            "price_interval": ranges[i],
-            "final": result["outputs"][i] if result else None,
-        }
-        for i, term in enumerate(goals.terms)
-    ]
+def _output_views(
+    goals: Goals, steps: Sequence[StepRecord], result: ResultRecord | None, units: dict[str, str]
+) -> list[OutputView]:
+    """Return the objective and then each constraint, with its course over the given steps."""
+    estimates = np.array([step.estimates for step in steps]).reshape(len(steps), len(goals.terms))
+    means = goals.in_own_units(estimates)
+    prices = steps[-1].multipliers if steps else []
+    price_intervals = result.get("multiplier_intervals", []) if result else []
+
+    views = []
+    for index, term in enumerate(goals.terms):
+        is_objective = index == 0
+        measure = term.tree.text if term.tree.text else term.label
+        view = OutputView(
+            name=term.label,
+            label=with_unit(term.label, units),
+            measure=with_unit(measure, units),
+            limit=None if is_objective else term.limit,
+            side=term.side,
+            means=means[:, index].tolist(),
+            margins=[STANDARD_ERRORS_IN_MARGIN * step.standard_errors[index] for step in steps],
+            price=_entry_for_goal(prices, index),
+            price_interval=_entry_for_goal(price_intervals, index),
+            final=result["outputs"][index] if result else None,
+        )
+        views.append(view)
+    return views
 
 
-def _variables(
-    problem: Problem, steps: list[dict[str, Any]], result: dict[str, Any] | None
-) -> list[dict[str, Any]]:
+def _entry_for_goal(by_constraint: Sequence[T], goal_index: int) -> T | None:
+    """Return a goal's entry in a list by constraint, if it has one. Goal 0 is the objective."""
+    constraint_index = goal_index - 1
+    if 0 <= constraint_index < len(by_constraint):
+        return by_constraint[constraint_index]
+    return None
+
+
+def _variable_views(
+    problem: Problem, steps: Sequence[StepRecord], result: ResultRecord | None
+) -> list[VariableView]:
+    """Return each variable, with its path over the given steps."""
     start = problem.start.tolist()
-    x = result["x"] if result else steps[-1]["x"] if steps else start
-    lower, upper = (edge.tolist() for edge in problem.region.extent())
-    return [
-        {
-            "name": name,
-            "label": summary.with_unit(name, problem.search.units),
-            "lower": lower[i],
-            "upper": upper[i],
-            "start": start[i],
-            "value": x[i],
-            "choices": list(map(as_word, problem.space.kinds[i].choices)),
-            "trail": [start[i], *(step["x"][i] for step in steps)] if i < MOST_TRAILS else [],
-        }
-        for i, name in enumerate(problem.names)
-    ]
+    path = [start, *(step.x for step in steps)]
+    latest_point = result["x"] if result else path[-1]
+    lower, upper = problem.region.extent()
+
+    views = []
+    for index, name in enumerate(problem.names):
+        has_trail = index < MAX_TRAILS
+        view = VariableView(
+            name=name,
+            label=with_unit(name, problem.search.units),
+            lower=float(lower[index]),
+            upper=float(upper[index]),
+            start=start[index],
+            value=latest_point[index],
+            choices=[as_word(choice) for choice in problem.space.kinds[index].choices],
+            trail=[point[index] for point in path] if has_trail else [],
+        )
+        views.append(view)
+    return views

@@ -10,7 +10,8 @@ from pathlib import Path
 from typing import TextIO
 
 from coordinator.journal import Journal
-from coordinator.journal.file import is_being_written, writing
+from coordinator.journal.disk import writing
+from coordinator.journal.file import is_being_written
 from coordinator.journal.lock import try_lock
 from coordinator.problem import Problem
 from coordinator.run.header import write_header

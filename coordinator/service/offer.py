@@ -3,13 +3,13 @@
 from pathlib import Path
 from typing import TypedDict
 
+from coordinator.formatting import json_safe
 from coordinator.methods import METHODS
 from coordinator.problem import Problem
 from coordinator.problem.file import load_problem
 from coordinator.problem.limits import key_of
 from coordinator.problem.settings import REMOTE
 from coordinator.run.budget import planned_sizes
-from coordinator.tables import finite
 from protocol import ProblemError
 from protocol.kinds import as_word
 
@@ -73,8 +73,8 @@ def _variables(problem: Problem) -> list[OfferedVariable]:
     return [
         OfferedVariable(
             name=name,
-            lower=finite(lower[index]),
-            upper=finite(upper[index]),
+            lower=json_safe(lower[index]),
+            upper=json_safe(upper[index]),
             choices=[as_word(choice) for choice in problem.space.kinds[index].choices],
         )
         for index, name in enumerate(problem.names)

@@ -7,10 +7,11 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, create_model, model_validator
 
+from coordinator.number_types import Count, Number
 from coordinator.problem.schema import RangeTable
 from coordinator.problem.settings import REMOTE
 from coordinator.service.state import Totals
-from coordinator.tables import Count, Number, Table
+from coordinator.tables import Table
 
 MAX_ROUNDS = 100_000
 """The most rounds that a client may ask for. The service plans a run before it accepts it, which

@@ -4,10 +4,11 @@ import contextlib
 import threading
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any, Self, TypedDict
+from typing import Self, TypedDict
 
 from coordinator.journal import History
 from coordinator.report import run_view
+from coordinator.report.view_types import RunView
 from coordinator.service.process import RunProcess
 from coordinator.service.state import (
     ACTIVE_STATUSES,
@@ -106,7 +107,7 @@ class ServiceRun:
             self._history.refresh()
             yield self._history
 
-    def view(self) -> dict[str, Any]:
+    def view(self) -> RunView:
         """Return all that the live page shows of the run."""
         # The state is read first, so that the journal is at least as recent as the status.
         state = self._state
@@ -124,7 +125,7 @@ class ServiceRun:
         with self.current_history() as history:
             new_steps = history.steps[self._rounds_reported :]
         self._rounds_reported += len(new_steps)
-        return [step["timing"]["wall"] for step in new_steps]
+        return [step.timing.wall for step in new_steps]
 
     def start(self, resume_command: Sequence[str], backend_flags: Mapping[str, object]) -> None:
         """Start a process that goes on with the run from its journal.

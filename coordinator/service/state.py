@@ -5,7 +5,7 @@ import time
 from pathlib import Path
 from typing import Literal, TypedDict, get_args
 
-from coordinator.journal.file import write_whole
+from coordinator.journal.disk import write_whole
 
 STATE_FILE = "service.json"
 STATE_FORMAT = 1
