@@ -41,7 +41,8 @@ from coordinator.problem.settings import SearchSettings, adjust
 from coordinator.results.result import Result, Results, UsuallyResult, each_answer, split_answers
 from coordinator.run.budget import evaluation
 from coordinator.run.header import reopen
-from coordinator.run.session import Observer, solve
+from coordinator.run.progress import Observer
+from coordinator.run.session import solve
 from coordinator.stating import absolute_folder, refuse_unknown_keywords, state_problem
 from protocol import Execution, ProblemError
 
@@ -322,11 +323,10 @@ def _checked_points(points: object, keywords: Mapping[str, Any]) -> list[Any]:
 
 def _calls_per_point(calls: Any, point_count: int, keywords: Mapping[str, Any]) -> int | None:
     """Return `calls` if it is given, or else each point's share of a total, or else None."""
-    if keywords.get("baseline"):
-        point_count += 1
     for total in (keywords.get("budget"), keywords.get("validation_calls")):
         if total and not calls:
-            calls = int(total) // point_count
+            sharing_points = point_count + 1 if keywords.get("baseline") else point_count
+            calls = int(total) // sharing_points
     return calls
 
 

@@ -13,7 +13,7 @@ from pathlib import Path
 from coordinator.journal import History
 from coordinator.report.progress import Show, observer, progress
 from coordinator.results.result import Result
-from coordinator.run.session import Observer
+from coordinator.run.progress import Observer
 
 REFRESH_SECONDS = 0.25
 """The least time between updates of a notebook's bar. Each is a message to the browser."""

@@ -11,6 +11,7 @@ from typing import Any, Self, Unpack, overload
 
 import numpy as np
 
+from coordinator.journal.records import HandedOutRecord
 from coordinator.keywords import (
     BoundsArgument,
     CallbackArgument,
@@ -21,16 +22,19 @@ from coordinator.keywords import (
     Vector,
 )
 from coordinator.plain_dicts import UncheckedKeywords
+from coordinator.problem.reading import Reader
 from coordinator.problem.scipy_forms import as_callback
 from coordinator.result_fields import NamedValues
 from coordinator.results.result import UsuallyResult, split_answers
 from coordinator.run.budget import planned_sizes
-from coordinator.run.header import take_up
-from coordinator.run.rounds import Request, RoundSource
-from coordinator.run.session import open_journal, steps, warn
+from coordinator.run.header import begin_or_match
+from coordinator.run.lifecycle import run_to_result
+from coordinator.run.requests import Request
+from coordinator.run.session import issue_warnings, open_journal
+from coordinator.run.workers import Workers
 from coordinator.stating import absolute_folder, state_problem
 from protocol import Answers, Failure, Floats, Ints, ProblemError
-from protocol.collector import Collector
+from protocol.collector import Collector, Timing
 from protocol.outputs import read_outputs
 
 _open_optimizers: weakref.WeakValueDictionary[Path, Optimizer] = weakref.WeakValueDictionary()
@@ -107,7 +111,7 @@ class Optimizer:
         # The calls that the driver waits for. There are none if it has ended, even by an error.
         self._request: Request | None = None
         try:
-            take_up(self._journal, self._problem, self._execution, None, must_be_new=False)
+            begin_or_match(self._journal, self._problem, self._execution, None, must_be_new=False)
             self._start_driver()
         except BaseException:
             self.close()
@@ -130,8 +134,8 @@ class Optimizer:
             ProblemError: The run is done, or this optimizer is closed.
         """
         batch, calls = self._pending_request("ask")
-        if not self._journal.history.handed_out:
-            self._journal.write("asked", at=time.time())
+        if not self._journal.history.handed_out_at:
+            self._journal.append(HandedOutRecord(at=time.time()))
         return batch.points_of(calls), batch.seeds_of(calls)
 
     def named(self, point: Vector) -> NamedValues:
@@ -149,8 +153,8 @@ class Optimizer:
             ProblemError: No calls await their results, or the rows do not fit them. A refused
                 `tell` changes nothing.
         """
-        _, calls = self._pending_request("tell")
-        asked_at = self._journal.history.handed_out
+        calls = self._pending_request("tell").calls
+        asked_at = self._journal.history.handed_out_at
         if not asked_at:
             raise ProblemError(
                 "no calls await their results: each round is told once, so call ask for the next"
@@ -183,19 +187,15 @@ class Optimizer:
     def _start_driver(self) -> None:
         """Start a driver, which replays the journal up to the first calls that it lacks."""
         slots = self._slots  # The driver must not refer to `self`, or it would keep the lock.
-        self._source = RoundSource(
+        self._reader = Reader(self._problem, self._journal.history.outputs)
+        self._driver = run_to_result(
             self._problem,
             self._journal,
-            lambda: slots,
-            self._execution.max_failure_rate,
-            lambda: None,
-        )
-        self._driver = steps(
-            self._problem,
-            self._journal,
-            self._source,
-            self._start_time,
-            as_callback(self._callback),
+            self._reader,
+            Workers(lambda: slots),
+            began=self._start_time,
+            max_failure_rate=self._execution.max_failure_rate,
+            callback=as_callback(self._callback),
             trust_simulator=True,
         )
         self._advance_driver(None)
@@ -209,10 +209,10 @@ class Optimizer:
             else:
                 self._request = self._driver.send(answers)
         except StopIteration as end:
-            result, warnings = end.value
-            self.result = split_answers(result)
+            finished_run = end.value
+            self.result = split_answers(finished_run.result)
             self.close()
-            warn(warnings)
+            issue_warnings(finished_run.warnings)
 
     def _read_rows(self, rows: list[object], calls: list[int], asked_at: float) -> Answers:
         """Read the user's rows as a simulator's would be read.
@@ -227,12 +227,13 @@ class Optimizer:
         collector = Collector()
         for index, (call, row) in enumerate(zip(calls, rows, strict=True)):
             wave, slot = divmod(index, self._slots)
-            timing = (asked_at + wave * seconds_per_call, seconds_per_call, slot)
+            timing = Timing(asked_at + wave * seconds_per_call, seconds_per_call, slot)
             try:
                 if row is None:
                     collector.fail(Failure(call, "it was told as None"), timing)
                 else:
-                    collector.take(read_outputs(row, simulator), simulator, [call], timing)
+                    reading = read_outputs(row, simulator)
+                    collector.add_reading(reading, simulator, [call], timing)
             except (TypeError, ValueError, OverflowError) as error:
                 raise ProblemError(f"row {index} is {row!r:.200}: {error}") from None
         self._check_widths(collector.widths())
@@ -241,7 +242,7 @@ class Optimizer:
     def _check_widths(self, widths: set[int]) -> None:
         """Refuse rows that differ in their number of outputs, or have the wrong number."""
         declared_outputs = self._problem.simulator.outputs
-        expected = len(declared_outputs) if declared_outputs else self._source.reader.width
+        expected = len(declared_outputs) if declared_outputs else self._reader.width
         # A row that is read by its names alone has a width of 0.
         is_unexpected = bool(expected and widths - {0, expected})
         if len(widths) > 1 or is_unexpected:

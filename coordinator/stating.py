@@ -156,6 +156,6 @@ def _stored_or_random_seed(folder: Path | None) -> int:
     """Return the seed of the run in `folder`, so that it can go on, or else draw a new one."""
     history = History(folder)
     history.refresh()
-    if history.header:
-        return history.header["problem"]["seed"]
+    if history.has_header:
+        return history.header.problem["seed"]
     return secrets.randbits(DRAWN_SEED_BITS)

@@ -1,138 +1,117 @@
-"""A statistic of one sample, with its interval at a given risk."""
+"""Confidence intervals for a mean.
+
+An interval is an array (low, high). Its *risk* is the chance that it misses the true value, half
+on either side, so a 95% interval has a risk of 0.05.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
-from protocol import Floats, Ints
+from coordinator.methods.arrays import Bools
+from protocol import Floats
 
 RISK = 0.05
-TAIL_CALLS = 5
-"""The calls that should lie beyond a quantile. Under four, no order statistic bounds it."""
-SPREAD_CALLS = 100
-"""With fewer, the interval of a skewed output's spread covers it under 93% of the time."""
+"""The risk of the intervals that a result reports."""
+
+ROUNDING = 1e-14
+"""Values that differ by this share of their size are taken to differ by rounding alone."""
 
 
 @dataclass(frozen=True)
 class Estimate:
+    """A statistic, such as a mean or a quantile, estimated from one sample of n calls.
+
+    Attributes:
+        value: The estimate.
+        samples: A pseudo-value for each call, of shape (n,). They average to `value`, and the
+            standard error of their mean is that of `value`. So any statistic can be combined with
+            others, or compared between points, as if it were a mean.
+        interval: Gives the confidence interval at a risk.
+    """
+
     value: float
     samples: Floats
-    """One for each call. They average to the value, and scatter as its error does."""
     interval: Callable[[float], Floats]
 
 
-def calls_for(kind: str, level: float) -> int:
-    """How many a statistic's interval needs."""
-    tails = {"quantile": min(level, 1 - level), "cvar": (1 - level) / 2}
-    return round(TAIL_CALLS / tails[kind]) if kind in tails else 0
+def varies(values: Floats) -> Bools:
+    """Tell which columns of `values`, which has a row for each call, vary by more than rounding."""
+    return np.ptp(values, axis=0) > ROUNDING * np.abs(values[0])
 
 
-def calls_wanted(kind: str, level: float) -> int:
-    """How many it should have, if the budget allows."""
-    return SPREAD_CALLS if kind in ("std", "var") else calls_for(kind, level)
+def normal_critical_value(risk: float) -> float:
+    """Return the z for which a standard normal lies outside [-z, z] with this chance."""
+    return special.ndtri(1 - risk / 2)
 
 
-def estimate(kind: str, sample: Floats, level: float = 0.0) -> Estimate:
-    if kind in ("quantile", "cvar") and len(sample) > 1:
-        return (_quantile if kind == "quantile" else _cvar)(sample, level)
-    if kind == "prob":
-        return Estimate(sample.mean(), sample, lambda risk: wilson(sample, 0, 1, risk))
-    if not varies(sample):
-        exact = np.full(len(sample), sample[0] * (kind not in ("std", "var")))
-        return Estimate(exact[0], exact, lambda _: exact[[0, 0]])
-    if kind == "mean":
-        return Estimate(sample.mean(), sample, lambda risk: student(sample, risk))
-    return _spread(sample, 0.5 if kind == "std" else 1.0)
+def student_interval(
+    sample: Floats, risk: float, degrees_of_freedom: float | None = None
+) -> Floats:
+    """Return Student's interval for a mean, stretched on the side of a long tail.
 
+    With n values, a standard deviation s and a skewness g, the plain interval is
+    mean +- t s / sqrt(n). Johnson (1978, "Modified t tests and confidence intervals for
+    asymmetrical populations") corrects t for skew by the term
 
-def varies(rows: Floats) -> np.ndarray:
-    """Which columns differ by more than rounding."""
-    return np.ptp(rows, axis=0) > 1e-14 * np.abs(rows[0])
+        g (2 t^2 + 1) / (6 sqrt(n)).
 
+    Here that term moves only the end that it moves outward, so no interval becomes shorter.
 
-def student(sample: Floats, risk: float, freedom: float | None = None) -> Floats:
-    """Student's interval, stretched on the side of a long tail by Johnson's skewness term."""
-    n, mean, spread = len(sample), sample.mean(), sample.std(ddof=1)
-    if not spread:
-        return np.array([mean, mean])
-    t = special.stdtrit(freedom or n - 1, 1 - risk / 2)
-    stretch = np.mean(((sample - mean) / spread) ** 3) * (2 * t**2 + 1) / (6 * np.sqrt(n))
-    return mean + spread / np.sqrt(n) * np.array([-t + min(stretch, 0), t + max(stretch, 0)])
-
-
-def wilson(sample: Floats, low: float, high: float, risk: float) -> Floats:
-    """Wilson's interval, which keeps a width even when a rare value never came up."""
-    n, share, z = len(sample), np.mean(sample == high), special.ndtri(1 - risk / 2)
-    half = z * np.sqrt(share * (1 - share) / n + z**2 / (4 * n**2))
-    shares = (share + z**2 / (2 * n) + np.array([-half, half])) / (1 + z**2 / n)
-    # If one value alone came up, rounding must not put that end beyond it.
-    return np.interp(np.where(share == np.arange(2), share, shares), [0, 1], [low, high])
-
-
-def _spread(sample: Floats, power: float) -> Estimate:
-    """A power of the variance. Its interval is that of a mean of squares, taken by ratio."""
-    n, variance = len(sample), sample.var(ddof=1)
-    shares, value = (sample - sample.mean()) ** 2 * n / (n - 1) / variance, variance**power
-
-    def interval(risk: float) -> Floats:
-        normal = (n - 1) / special.chdtri(n - 1, [risk / 2, 1 - risk / 2])
-        freedom = shares.sum() ** 2 / (shares @ shares)  # A few large squares may carry the sum.
-        ratios = normal if n < TAIL_CALLS else np.exp(student(shares, risk, freedom) - 1)
-        return value * ratios**power
-
-    return Estimate(value, value * (1 + power * (shares - 1)), interval)
-
-
-def _rank(n: int, level: float, chance: float) -> float:
-    """The rank whose value lies below the true quantile with this chance."""
-    ends = 1e-9, n + 1 - 1e-9
-    gaps = special.betainc(ends, ends[::-1], level) - chance
-    if gaps.prod() > 0:
-        return ends[int(gaps[0] > 0)]
-    return optimize.brentq(lambda rank: special.betainc(rank, n + 1 - rank, level) - chance, *ends)
-
-
-def _quantile(sample: Floats, level: float) -> Estimate:
-    """Order statistics of fractional rank (Hutson), which assume nothing of the distribution."""
-    ordered = np.sort(sample)
-    n, value = len(ordered), float(np.quantile(ordered, level, method="median_unbiased"))
-
-    def interval(risk: float) -> Floats:
-        ranks = np.array([_rank(n, level, chance) for chance in (1 - risk / 2, risk / 2)])
-        outer = np.array([np.floor(ranks[0]), np.ceil(ranks[1])])
-        between = ordered[max(0, int(outer[0]) - 1) : int(outer[1])]
-        if (np.diff(between) == 0).any():  # Between tied values there is nothing to interpolate.
-            ranks = np.where((outer >= 1) & (outer <= n), outer, ranks)
-        found = np.interp(ranks, np.arange(1, n + 1), ordered)
-        k = min(n - 1, TAIL_CALLS)  # Past the sample, each tail is taken to be exponential.
-        scales = [ordered[k] - ordered[:k].mean(), ordered[-k:].mean() - ordered[-k - 1]]
-        beyond = np.log(np.minimum([ranks[0], n + 1 - ranks[1]], 1))
-        return found + beyond * scales * [1, -1]
-
-    above, sides = 1.0 * (sample > value), abs(interval(RISK) - value)
-    tied = np.count_nonzero(sample == value) > 1  # Then it is right, or out by a whole step.
-    above = 1.0 * (sample >= value) if tied and not above.any() else above
-    error = (sides.max() if tied else sides.mean()) / special.ndtri(1 - RISK / 2)
-    scatter = (above - above.mean()) * error * np.sqrt(n) / (above.std() or 1)
-    return Estimate(value, value + scatter, interval)
-
-
-def smooth_quantiles(sample: Floats, picks: Ints, level: float) -> Floats:
-    """Of each row of `picks`. Harrell and Davis's weights scatter less than one order statistic.
-
-    Between tied values there is nothing to smooth.
+    Args:
+        sample: At least two values, of shape (n,).
+        risk: The chance of missing the mean.
+        degrees_of_freedom: Those of s, if fewer than all the values inform it. By default n - 1.
     """
-    if len(np.unique(sample)) < (n := len(sample)) / 2:
-        return np.quantile(sample[picks], level, axis=1)
-    weights = np.diff(special.betainc((n + 1) * level, (n + 1) * (1 - level), np.arange(n + 1) / n))
-    return np.sort(sample[picks], axis=1) @ weights
+    n = len(sample)
+    mean = sample.mean()
+    deviation = sample.std(ddof=1)
+    if not deviation:
+        return np.array([mean, mean])
+
+    if degrees_of_freedom is None:
+        degrees_of_freedom = n - 1
+    t = special.stdtrit(degrees_of_freedom, 1 - risk / 2)
+    skewness = np.mean(((sample - mean) / deviation) ** 3)
+    correction = skewness * (2 * t**2 + 1) / (6 * np.sqrt(n))
+    multiples = np.array([-t + min(correction, 0), t + max(correction, 0)])
+    standard_error = deviation / np.sqrt(n)
+    return mean + standard_error * multiples
 
 
-def _cvar(sample: Floats, level: float) -> Estimate:
-    """Rockafellar and Uryasev's form. Its spread is known from the calls in the tail alone."""
-    edge = np.sort(sample)[min(int(level * len(sample)), len(sample) - 2)]
-    samples = edge + (sample - edge).clip(0) / max(1 - level, 1 / len(sample))
-    freedom = max(2.0, (1 - level) * len(sample))
-    return Estimate(samples.mean(), samples, lambda risk: student(samples, risk, freedom))
+def wilson_interval(sample: Floats, low: float, high: float, risk: float) -> Floats:
+    """Return Wilson's score interval for the mean of a sample whose values are `low` or `high`.
+
+    If a share p of n values is `high`, the chance of `high` lies within
+
+        (p + z^2 / 2n +- z sqrt(p (1 - p) / n + z^2 / 4n^2)) / (1 + z^2 / n).
+
+    Unlike Student's interval, it keeps a width even when one of the values never came up.
+    """
+    n = len(sample)
+    share = np.mean(sample == high)
+    z = normal_critical_value(risk)
+    center = share + z**2 / (2 * n)
+    half_width = z * np.sqrt(share * (1 - share) / n + z**2 / (4 * n**2))
+    chances = (center + np.array([-half_width, half_width])) / (1 + z**2 / n)
+
+    # If one value alone came up, that end is exact, and rounding must not move it.
+    if share == 0:
+        chances[0] = 0
+    if share == 1:
+        chances[1] = 1
+    return np.interp(chances, [0, 1], [low, high])
+
+
+def calls_for(kind: str, level: float) -> int:  # BRIDGE
+    from coordinator.inference.estimators import calls_needed
+
+    return calls_needed(kind, level)
+
+
+def calls_wanted(kind: str, level: float) -> int:  # BRIDGE
+    from coordinator.inference import estimators
+
+    return estimators.calls_wanted(kind, level)

@@ -1,155 +1,193 @@
-"""Estimates, 95% intervals and a verdict, from fresh seeds at the answer."""
+"""Estimates, 95% intervals and verdicts for all goals at a point, from calls on fresh seeds."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from dataclasses import dataclass
-from types import MappingProxyType
 
 import numpy as np
 from scipy import special
 
-from coordinator.inference.intervals import RISK, student, varies, wilson
-from coordinator.inference.measures import Measure, measure
-from coordinator.methods.ranges import Ranges
-from coordinator.problem.goals import Goals
-from protocol import Floats, QueryBatch
+from coordinator.inference.goal_samples import GoalSamples
+from coordinator.inference.intervals import RISK, student_interval, varies, wilson_interval
+from coordinator.inference.observations import SearchObservations
+from coordinator.inference.round_estimates import estimate_round
+from coordinator.result_fields import Feasibility
+from protocol import Floats
 
-TOLERANCE = 1e-3
+RELATIVE_TOLERANCE = 1e-3
 """A constraint without noise is met if it misses by this share of its range in late rounds."""
-ALIKE = 0.2
-"""Levels that differ by this share of a jump are alike. Elsewhere all the noise may be larger."""
-MOST_CORRELATED = 500
-"""More constraints than this are taken as unrelated, which only widens their intervals."""
 
+MISSED_JUMP_FACTOR = 2
+"""Validation missed a jump of the search if that was this many times its own largest rise."""
 
-class Seen:
-    """What the search saw that a small validation round may miss."""
+MOST_CORRELATED_CONSTRAINTS = 500
+"""With more, simulating their correlation takes too long. Ignoring it only widens the intervals."""
 
-    def __init__(self) -> None:
-        self.ranges = Ranges()
-        self._spans: list[Floats] = []
-        self._jumps: list[tuple[Floats, Floats]] = []
-        """From a point's usual outputs: those, and the most by which a seed raised them."""
-        self._before: dict[bytes, Floats] = {}
-        """The last round's calls at its first two centers, which a small round calls but once."""
+CORRELATION_DRAWS = 8000
+"""Simulated errors of the constraints. They place the critical value to within about 1%."""
 
-    def add_round(self, batch: QueryBatch, values: Floats) -> None:
-        self.ranges.add(values)
-        good, queries = np.isfinite(values[:, 0]), batch.query_of(np.arange(batch.size))
-        if good.any():
-            self._spans.append(np.fmax.reduce(values) - np.fmin.reduce(values))
-        before, self._before = self._before, {}
-        for i, key in enumerate(each.tobytes() for each in batch.centers[:2]):
-            central = values[good & ((batch.center_of == i) & (batch.radii == 0))[queries]]
-            if len(central):
-                self._before.setdefault(key, central)
-                central = np.vstack([central, before.get(key, central[:0])])
-                usual = np.quantile(central, 0.5, axis=0, method="lower")
-                self._jumps.append((usual, (central.max(axis=0) - usual) * varies(central)))
-
-    def spans(self) -> Floats | float:
-        """Each output's usual range within a late round."""
-        return np.median(self._spans[len(self._spans) // 2 :], axis=0) if self._spans else 0.0
-
-    def jumps(self) -> Floats:
-        """The most by which one seed raised each output: lately or at a like level, else ever."""
-        if not self._jumps:
-            return np.zeros(1)
-        usual, jumps = map(np.array, zip(*self._jumps, strict=True))
-        late = np.arange(len(jumps))[:, None] >= len(jumps) // 2
-        near = (jumps * (late | (abs(usual - usual[-1]) <= ALIKE * jumps))).max(axis=0)
-        return np.where(near > 0, near, jumps.max(axis=0))
+CORRELATION_SEED = 0
+"""The simulated errors are always the same, so the intervals depend on the calls alone."""
 
 
 @dataclass(frozen=True)
 class Validation:
+    """The goals at one point, in standard form. Goal 0 is the objective.
+
+    Attributes:
+        means: The estimates, of shape (goals,).
+        intervals: A row (low, high) for each goal. The objective's holds 95% of the time, and the
+            constraints' all hold together 95% of the time.
+        tolerances: By how much each constraint may miss its limit, of shape (goals,). It is 0
+            for one with any noise.
+        noisy: Whether any goal showed noise.
+        equalities: The indices of the constraints that are G == 0, and not G <= 0.
+        undersampled: The indices of the goals that rest on a tail which the calls hardly reached.
+        always_met: The indices of the goals that had one value in every call, within their limit.
+    """
+
     means: Floats
     intervals: Floats
-    """A row (low, high) for each output. The constraints' rows hold simultaneously."""
     tolerances: Floats
     noisy: bool
     equalities: Collection[int]
-    guessed: Collection[int]
-    """The outputs that rest on a tail which the calls hardly reached."""
-    unbroken: Collection[int]
-    """The outputs that had the same value in every call, and within their limit."""
+    undersampled: Collection[int]
+    always_met: Collection[int]
 
     @property
-    def verdicts(self) -> list[str]:
-        found = []
-        for i, (low, high) in list(enumerate(self.intervals))[1:]:
-            if i in self.equalities:
-                low, high = max(low, -high), max(high, -low)
-            met = high <= self.tolerances[i]
-            unsure = "no" if low > 0 and not met else "undecided"
-            found.append("yes" if met and i not in self.guessed else unsure)
-        return found
+    def verdicts(self) -> list[Feasibility]:
+        """Whether each constraint holds. The first entry is for goal 1."""
+        return [self._verdict(goal) for goal in range(1, len(self.intervals))]
 
     @property
-    def feasible(self) -> str:
-        return next((each for each in ("no", "undecided") if each in self.verdicts), "yes")
+    def feasible(self) -> Feasibility:
+        """Whether all the constraints hold, which is the worst of their verdicts."""
+        verdicts = self.verdicts
+        if "no" in verdicts:
+            return "no"
+        if "undecided" in verdicts:
+            return "undecided"
+        return "yes"
+
+    def _verdict(self, goal: int) -> Feasibility:
+        low, high = self.intervals[goal]
+        if goal in self.equalities:  # Then |G| is what must not be positive.
+            least_violation = max(low, -high)
+            most_violation = max(high, -low)
+        else:
+            least_violation = low
+            most_violation = high
+
+        if most_violation <= self.tolerances[goal]:
+            return "undecided" if goal in self.undersampled else "yes"
+        return "no" if least_violation > 0 else "undecided"
+
+    @property
+    def guessed(self) -> Collection[int]:  # BRIDGE
+        return self.undersampled
+
+    @property
+    def unbroken(self) -> Collection[int]:  # BRIDGE
+        return self.always_met
 
 
 def validate(
-    values: Floats,
-    seen: Seen,
-    measures: Mapping[int, Measure] = MappingProxyType({}),
-    equalities: Collection[int] = (),
+    samples: GoalSamples, observations: SearchObservations, equalities: Collection[int] = ()
 ) -> Validation:
-    """`values` has each call's share in each output. `measures` are for those that are no means."""
-    count, ranges, varying = values.shape[1], seen.ranges, varies(values)
-    plain = ~np.isin(np.arange(count), [*measures])
-    two_valued, means = (
-        ranges.two_valued[:count] & plain,
-        np.where(varying, values.mean(axis=0), values[0]),
-    )
-    jumps, spans = (np.resize(each, count) for each in (seen.jumps(), seen.spans()))
-    jumps *= plain & (jumps > 2 * (values.max(axis=0) - means))
-    risks = np.full(count, _simultaneous_risk(values[:, 1:][:, varying[1:]]))
-    risks[0] = RISK
-    intervals = np.column_stack([means, means])
-    for i, sample in enumerate(values.T):
-        if i in measures:
-            intervals[i], spans[i] = measures[i].interval(risks[i]), measures[i].size
-        elif two_valued[i]:
-            intervals[i] = wilson(sample, ranges.low[i], ranges.high[i], risks[i])
-        elif varying[i]:
-            intervals[i] = student(sample, risks[i])
-        if i and jumps[i] and not two_valued[i]:  # A sample that missed a rare value hides it.
-            with_jump = np.append(sample - means[i], jumps[i])
-            intervals[i, 1] = max(intervals[i, 1], means[i] + student(with_jump, risks[i])[1])
-    noisy = varying | (jumps > 0)
-    tolerances = np.where(noisy | (np.ptp(intervals, axis=1) > 0), 0.0, TOLERANCE * spans)
-    guessed = [i for i, each in measures.items() if each.guessed]
-    unbroken = np.flatnonzero(~varying & (means < 0)).tolist()
-    return Validation(
-        means, intervals, tolerances, bool(noisy.any()), equalities, guessed, unbroken
-    )
+    """Estimate every goal at a point, with intervals that allow for what the search saw.
 
-
-def _simultaneous_risk(samples: Floats) -> float:
-    """The risk for each interval at which all hold 95% of the time, given their correlation."""
-    if not 2 <= samples.shape[1] <= MOST_CORRELATED:
-        return RISK / max(1, samples.shape[1])
-    scaled = (samples - samples.mean(axis=0)) / np.ptp(samples, axis=0)
-    variances, axes = np.linalg.eigh(np.corrcoef(scaled, rowvar=False))
-    root = axes * np.sqrt(np.maximum(variances, 0)) @ axes.T
-    draws = np.random.default_rng(0).standard_normal((8000, len(root))) @ root
-    return 2 * special.ndtr(-np.quantile(np.abs(draws).max(axis=1), 1 - RISK))
-
-
-def round_levels(goals: Goals, batch: QueryBatch, values: Floats) -> tuple[Floats, Floats]:
-    """The terms over a round's probes, and their standard errors, for progress views.
-
-    Calls that share a seed share their noise, so one is used: of pairs, plus and minus in turn.
+    Args:
+        samples: The goals in the validation calls at the point.
+        observations: What the run saw. Its ranges must include these calls.
+        equalities: The indices of the constraints that are equalities.
     """
-    if batch.pairs > 1:
-        calls = 2 * np.arange(batch.pairs) + np.arange(batch.pairs) % 2
-    else:
-        calls = np.unique(batch.seeds_of(np.arange(batch.size)), return_index=True)[1]
-    calls, unknown = calls[np.isfinite(values[calls, 0])], np.full(len(goals.terms), np.nan)
-    if not len(calls):
-        return unknown, unknown
-    rows, _ = measure(goals, values[calls], batch.points_of(calls[:1])[0])
-    with np.errstate(invalid="ignore", over="ignore"):
-        errors = rows.std(axis=0) / np.sqrt(len(rows) - 1) if len(rows) > 1 else unknown
-        return rows.mean(axis=0), errors
+    values = samples.values
+    goal_count = values.shape[1]
+    varying = varies(values)
+    means = np.where(varying, values.mean(axis=0), values[0])
+
+    is_plain_mean = ~np.isin(np.arange(goal_count), list(samples.estimators))
+    jumps = observations.largest_jumps(goal_count)
+    largest_rises = values.max(axis=0) - means
+    missed_jump = is_plain_mean & (jumps > MISSED_JUMP_FACTOR * largest_rises) & (jumps > 0)
+
+    varying_constraints = values[:, 1:][:, varying[1:]]
+    risks = np.full(goal_count, _simultaneous_risk(varying_constraints))
+    risks[0] = RISK
+
+    ranges = observations.ranges
+    two_valued = ranges.two_valued
+    intervals = np.column_stack([means, means])
+    for goal, sample in enumerate(values.T):
+        risk = risks[goal]
+        if goal in samples.estimators:
+            intervals[goal] = samples.estimators[goal].interval(risk)
+        elif two_valued[goal]:
+            intervals[goal] = wilson_interval(sample, ranges.low[goal], ranges.high[goal], risk)
+        else:
+            if varying[goal]:
+                intervals[goal] = student_interval(sample, risk)
+            is_constraint = goal > 0
+            if is_constraint and missed_jump[goal]:
+                upper_end = _upper_end_with_jump(sample, means[goal], jumps[goal], risk)
+                intervals[goal, 1] = max(intervals[goal, 1], upper_end)
+
+    noisy = varying | missed_jump
+    is_uncertain = noisy | (np.ptp(intervals, axis=1) > 0)
+    scales = _scales(samples, observations)
+    return Validation(
+        means=means,
+        intervals=intervals,
+        tolerances=np.where(is_uncertain, 0.0, RELATIVE_TOLERANCE * scales),
+        noisy=bool(noisy.any()),
+        equalities=equalities,
+        undersampled=[
+            goal for goal, estimator in samples.estimators.items() if estimator.is_undersampled
+        ],
+        always_met=np.flatnonzero(~varying & (means < 0)).tolist(),
+    )
+
+
+def _upper_end_with_jump(sample: Floats, mean: float, jump: float, risk: float) -> float:
+    """Return the upper end of the mean's interval, had one more call been `jump` above the mean.
+
+    A sample that missed a rare large value gives no sign of it, so its own interval is too low.
+    """
+    deviations = np.append(sample - mean, jump)
+    return mean + student_interval(deviations, risk)[1]
+
+
+def _scales(samples: GoalSamples, observations: SearchObservations) -> Floats:
+    """Return a size for each goal, of which its tolerance is a share."""
+    scales = observations.usual_ranges(samples.values.shape[1])
+    for goal, estimator in samples.estimators.items():
+        scales[goal] = estimator.magnitude
+    return scales
+
+
+def _simultaneous_risk(values: Floats) -> float:
+    """Return the risk for each column's interval at which all of them hold 95% of the time.
+
+    Let Z be standard normal errors with the columns' correlation, and c the 95% quantile of
+    max |Z_j|, found by simulation. The risk is then P(|Z_j| > c). Where that is not worth doing,
+    Bonferroni's bound gives RISK / columns.
+
+    Args:
+        values: Shape (calls, columns). Every column varies.
+    """
+    columns = values.shape[1]
+    if columns < 2:
+        return RISK
+    if columns > MOST_CORRELATED_CONSTRAINTS:
+        return RISK / columns
+
+    # Scaled first, so that no square overflows or underflows.
+    scaled = (values - values.mean(axis=0)) / np.ptp(values, axis=0)
+    variances, axes = np.linalg.eigh(np.corrcoef(scaled, rowvar=False))
+    correlation_root = (axes * np.sqrt(np.maximum(variances, 0))) @ axes.T
+    generator = np.random.default_rng(CORRELATION_SEED)
+    errors = generator.standard_normal((CORRELATION_DRAWS, columns)) @ correlation_root
+    critical_value = np.quantile(np.abs(errors).max(axis=1), 1 - RISK)
+    return 2 * special.ndtr(-critical_value)
+
+
+round_levels = estimate_round  # BRIDGE

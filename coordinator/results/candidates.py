@@ -1,78 +1,96 @@
-"""The points that a run ends with, and the goals by which each is judged."""
+"""The points that a run ends with, which share its validation round."""
 
-from collections.abc import Callable
+import enum
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
-import numpy as np
-
-from coordinator.inference.validation import Seen
-from coordinator.journal.table import RoundTable
 from coordinator.methods.base import Outcome
 from coordinator.problem import Problem
-from coordinator.problem.goals import Goals
-from coordinator.problem.limits import variants
 from coordinator.problem.points import baseline_point, listed_points, start_within
-from coordinator.problem.reading import Reader
-from coordinator.results.marks import Marks
-from coordinator.results.recent import Recent
-from protocol import Floats, QueryBatch
+from coordinator.results.goal_tracker import GoalTracker, TrackedVariant
+from protocol import Floats
 
 
-class View:
-    """The calls, as one statement of the problem sees them. A frontier has one for each value."""
+class Role(enum.StrEnum):
+    """Why a point is validated. Messages use these words."""
 
-    def __init__(self, problem: Problem, reader: Reader) -> None:
-        self.problem, self._reader, self.seen = problem, reader, Seen()
-
-    @cached_property
-    def goals(self) -> Goals:
-        return self._reader.goals_of(self.problem)
-
-
-class Views(list[View]):
-    def __init__(self, problem: Problem, reader: Reader) -> None:
-        super().__init__(View(each, reader) for each in variants(problem))
-        self.problem, self.marks, self.recent = problem, Marks(), Recent()
-
-    def columns(
-        self, values: Floats, points: Callable[[], Floats], batch: QueryBatch | None = None
-    ) -> Floats:
-        """What a method gets of the simulator's outputs: each view's columns, side by side."""
-        found = [view.goals.columns(values, points) for view in self]
-        for view, columns in zip(self, found, strict=True):
-            view.seen.add_round(batch, columns) if batch else view.seen.ranges.add(columns)
-        return np.hstack(found) if len(found) > 1 else found[0]
-
-    def add_round(self, batch: QueryBatch, table: RoundTable) -> Floats:
-        """A round of the search. `batch` is the table's, in the method's coordinates."""
-        self.recent.add(batch, table)
-        return self.columns(table.values, lambda: table.batch.points_of(batch.select(None)), batch)
+    ANSWER = "answer"
+    """The best point of a variant's search, or a point that the user asked to evaluate."""
+    ALTERNATIVE = "alternative"
+    """Where the search from another start ended."""
+    BASELINE = "baseline"
+    """The user's point to compare with."""
 
 
 @dataclass(frozen=True)
 class Candidate:
-    role: str
-    """One of answer, alternative and baseline."""
+    """A point to validate.
+
+    Attributes:
+        role: Why it is validated.
+        x: The point, in the user's values.
+        variant: The variant of the problem by whose goals it is judged.
+        outcome: The end of the search that found it, or None if no search did.
+    """
+
+    role: Role
     x: Floats
-    view: View
+    variant: TrackedVariant
     outcome: Outcome | None = None
 
 
-def candidates(
-    problem: Problem, views: Views, outcomes: list[Outcome], start: Floats
+def choose_candidates(
+    tracker: GoalTracker, outcomes: Sequence[Outcome], start: Floats
 ) -> list[Candidate]:
-    """The answers come first. They are chosen before validation, which therefore has no bias."""
-    space, others = problem.space, []
-    answers = [Candidate("answer", x, views[0]) for x in listed_points(problem)]
-    for variant, view in enumerate(views * (not answers)):
-        own = [each for each in outcomes if each.variant == variant]
-        if own:
-            answers.append(Candidate("answer", space.decode(own[0].last.x), view, own[0]))
-        else:
-            x = space.decode(start_within(view.problem, space.encode(start))) if variant else start
-            answers.append(Candidate("answer", x, view))
-        others += [Candidate("alternative", space.decode(e.last.x), view, e) for e in own[1:]]
-    baseline = baseline_point(problem)
-    ending = [] if baseline is None else [Candidate("baseline", baseline, views[0])]
-    return [*answers, *others * (len(views) == 1), *ending]
+    """List the answers, then any alternatives, and last any baseline.
+
+    They are chosen before validation, whose estimates therefore have no bias from the choice.
+
+    Args:
+        tracker: Has the problem and its variants.
+        outcomes: Where the searches ended. Each variant's best comes before its others.
+        start: Where the run began, in the user's values. It is the answer if nothing was searched.
+    """
+    first_variant = tracker.variants[0]
+    given_points = listed_points(tracker.problem)
+    if given_points:
+        candidates = [Candidate(Role.ANSWER, x, first_variant) for x in given_points]
+    else:
+        candidates = _searched_candidates(tracker, outcomes, start)
+
+    baseline = baseline_point(tracker.problem)
+    if baseline is not None:
+        candidates.append(Candidate(Role.BASELINE, baseline, first_variant))
+    return candidates
+
+
+def _searched_candidates(
+    tracker: GoalTracker, outcomes: Sequence[Outcome], start: Floats
+) -> list[Candidate]:
+    """List an answer for each variant, and then the alternatives, unless this is a frontier."""
+    space = tracker.problem.space
+    candidates = []
+    for index, variant in enumerate(tracker.variants):
+        best = next((outcome for outcome in outcomes if outcome.variant == index), None)
+        if best is not None:
+            x = space.decode(best.last.x)
+        elif index == 0:
+            x = start
+        else:  # The start meets the first variant's known constraints, but perhaps not this one's.
+            x = space.decode(start_within(variant.problem, space.encode(start)))
+        candidates.append(Candidate(Role.ANSWER, x, variant, best))
+
+    if len(tracker.variants) == 1:
+        for outcome in outcomes[1:]:
+            x = space.decode(outcome.last.x)
+            candidates.append(Candidate(Role.ALTERNATIVE, x, tracker.variants[0], outcome))
+    return candidates
+
+
+Views = GoalTracker  # BRIDGE
+
+
+def candidates(  # BRIDGE
+    problem: Problem, views: GoalTracker, outcomes: list[Outcome], start: Floats
+) -> list[Candidate]:
+    return choose_candidates(views, outcomes, start)

@@ -248,7 +248,7 @@ class Result(DeclaredResult):
 
     @property
     def _problem(self) -> Problem:
-        return from_record(self._history.header["problem"])
+        return from_record(self._history.header.problem)
 
     def _summary(self) -> summary.Blocks:
         ending = f"{self.ending} It took {counted(self.nfev, 'call')}."

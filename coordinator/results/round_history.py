@@ -11,7 +11,7 @@ from coordinator.result_fields import HistoryRow
 
 def history_rows(history: History) -> list[HistoryRow]:
     """List the answer so far, and the goals' means over the probes, after each round."""
-    problem = from_record(history.header["problem"])
+    problem = from_record(history.header.problem)
     goals = stored_goals(problem, history)
 
     rows: list[HistoryRow] = []
@@ -19,15 +19,15 @@ def history_rows(history: History) -> list[HistoryRow]:
     seconds = 0.0
     for number, step in enumerate(history.steps, start=1):
         assert goals, "a finished round shows what the goals are"
-        calls += step["n_orc"]
-        seconds += step["timing"]["wall"]
-        means = goals.in_own_units(np.array(step["levels"])).tolist()
+        calls += step.n_orc
+        seconds += step.timing.wall
+        means = goals.in_own_units(np.array(step.estimates)).tolist()
         row = HistoryRow(
             round=number,
             calls=calls,
             seconds=seconds,
             fun=means[0],
-            variables=problem.by_name(np.array(step["x"])),
+            variables=problem.by_name(np.array(step.x)),
             outputs={term.label: mean for term, mean in zip(goals.terms, means, strict=True)},
         )
         rows.append(row)

@@ -132,5 +132,5 @@ def test_none_for_a_setting_means_its_default(tmp_path):
 
     omitted = History.read(tmp_path / "omitted").header
     given_as_none = History.read(tmp_path / "none").header
-    assert given_as_none["problem"] == omitted["problem"]
-    assert given_as_none["execution"] == omitted["execution"]
+    assert given_as_none.problem == omitted.problem
+    assert given_as_none.execution == omitted.execution

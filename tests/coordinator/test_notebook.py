@@ -1,5 +1,6 @@
 """The example notebook, and an interrupt, in a real kernel."""
 
+import os
 import re
 
 import nbformat
@@ -27,26 +28,39 @@ zoslide.minimize(stopping, **{BOWL}, workers=0)
 """
 
 
-def test_the_example_runs_and_an_interrupt_loses_nothing(tmp_path, monkeypatch, clean):
+def run_notebook(folder):
+    """Run the example and then `INTERRUPTED`. Return the example's outputs, and that cell's."""
+    notebook = nbformat.read(ROOT / "examples/decisions.ipynb", 4)
+    notebook.cells.append(nbformat.v4.new_code_cell(INTERRUPTED))
+    client = NotebookClient(notebook, allow_errors=True, resources={"metadata": {"path": folder}})
+    client.execute()
+    *example_cells, last_cell = [cell for cell in notebook.cells if cell.cell_type == "code"]
+    example_outputs = [output for cell in example_cells for output in cell.outputs]
+    return example_outputs, last_cell.outputs
+
+
+def test_the_example_notebook_runs_and_an_interrupt_loses_nothing(tmp_path, monkeypatch, clean):
+    monkeypatch.setenv("PYTHONPATH", str(ROOT / "tests"), prepend=os.pathsep)
+    monkeypatch.setenv("TMPDIR", str(tmp_path))
+    outputs, interrupted_outputs = run_notebook(tmp_path)
+
+    assert not [output for output in outputs if output.output_type == "error"]
+    displayed = [output.data for output in outputs if "data" in output]
+    html = "".join(data.get("text/html", "") for data in displayed)
+    assert "<td>stock</td>" in html
+    assert "[min]" in html
+    assert "<th>limit on wait</th>" in html
+    assert re.search(r'<progress value="(\d+)" max="\1">', html)
+    assert sum("image/png" in data for data in displayed) == 2
+
+    assert interrupted_outputs[-1].ename == "KeyboardInterrupt"
+    printed = "".join(output.get("text", "") for output in interrupted_outputs)
+    folder = re.search("run_dir='(.*)'", printed)[1]
+    seeds = []
+
     def counting(x, seed):
-        calls.append(seed)
+        seeds.append(seed)
         return bowl(x, seed)
 
-    monkeypatch.setenv("PYTHONPATH", str(ROOT / "tests"))
-    monkeypatch.setenv("TMPDIR", str(tmp_path))
-    notebook, calls = nbformat.read(ROOT / "examples/decisions.ipynb", 4), []
-    notebook.cells.append(nbformat.v4.new_code_cell(INTERRUPTED))
-    NotebookClient(
-        notebook, allow_errors=True, resources={"metadata": {"path": tmp_path}}
-    ).execute()
-    *example, last = ([*cell.outputs] for cell in notebook.cells if cell.cell_type == "code")
-    outputs = [each for cell in example for each in cell]
-    assert not [each for each in outputs if each.output_type == "error"]
-    pages = "".join(each.data.get("text/html", "") for each in outputs if "data" in each)
-    assert "<td>stock</td>" in pages and "[min]" in pages and "<th>limit on wait</th>" in pages
-    assert re.search(r'<progress value="(\d+)" max="\1">', pages)
-    assert sum("image/png" in each.get("data", ()) for each in outputs) == 2
-    assert last[-1].ename == "KeyboardInterrupt"
-    folder = re.search("run_dir='(.*)'", "".join(each.get("text", "") for each in last))[1]
     assert bits(minimize(counting, **BOWL, workers=0, run_dir=folder)) == clean
-    assert len(calls) <= 201 + 4 + 1  # The rest, and the check that the simulator is the same.
+    assert len(seeds) <= 201 + 4 + 1  # The rest, and the check that the simulator is the same.

@@ -1,7 +1,11 @@
+"""Intervals and verdicts for all the goals at a point."""
+
 import numpy as np
 import pytest
 
-from coordinator.inference.validation import Seen, validate
+from coordinator.inference.goal_samples import GoalSamples
+from coordinator.inference.observations import SearchObservations
+from coordinator.inference.validation import validate
 from coordinator.report.wording import verdict
 from protocol import QueryBatch
 
@@ -11,48 +15,50 @@ DRAWS = {
     "skewed": lambda rng, n: rng.exponential(size=(n, 3)) - 1,
     "indicator": lambda rng, n: (rng.random((n, 2)) < 0.2) - 0.2,
 }
+"""Each gives n calls of an objective and some constraints, whose true means are all 0."""
 
 
-def validated(values, earlier=None):
-    seen = Seen()
-    if earlier is not None:
-        seen.add_round(QueryBatch.at(np.zeros((1, 1)), np.arange(len(earlier))), np.array(earlier))
-    seen.ranges.add(values)
-    return validate(values, seen)
+def validated(values, seen_in_search=None):
+    """Validate `values`, after a search that made the calls `seen_in_search` at one point."""
+    observations = SearchObservations()
+    if seen_in_search is not None:
+        batch = QueryBatch.at(np.zeros((1, 1)), np.arange(len(seen_in_search)))
+        observations.add_round(batch, np.array(seen_in_search))
+    observations.ranges.add(values)
+    return validate(GoalSamples(values, estimators={}), observations)
 
 
 @pytest.mark.parametrize("kind", DRAWS)
 def test_intervals_cover_95_percent_and_a_false_yes_is_rare(kind):
     rng = np.random.default_rng(0)
-    found = [validated(DRAWS[kind](rng, 100)) for _ in range(1000)]
-    covered = np.array(
-        [(each.intervals[:, 0] <= 0) & (each.intervals[:, 1] >= 0) for each in found]
-    )
+    validations = [validated(DRAWS[kind](rng, 100)) for _ in range(1000)]
+    intervals = np.array([validation.intervals for validation in validations])
+    covered = (intervals[..., 0] <= 0) & (intervals[..., 1] >= 0)
+
     assert 0.93 <= covered[:, 0].mean() <= 0.97
     assert 0.93 <= covered[:, 1:].all(axis=1).mean() <= 0.97
-    assert np.mean([each.feasible == "yes" for each in found]) <= 0.05
+    assert np.mean([validation.feasible == "yes" for validation in validations]) <= 0.05
 
 
-def test_a_rare_event_that_never_came_up_is_not_ruled_out():
-    never = np.tile([0.0, -0.01], (30, 1))
-    assert validated(never).feasible == "yes"
-    assert validated(never, earlier=[[0.0, 0.99]]).feasible == "undecided"
-    busy_season = [[0.0, -0.01], [0.0, -0.009], [0.0, -0.011], [0.0, 0.5]]
-    assert (
-        validated(
-            never + [0, 1e-3] * DRAWS["independent"](np.random.default_rng(0), 30)[:, :2],
-            busy_season,
-        ).feasible
-        == "undecided"
-    )
+def test_a_rare_event_of_the_search_is_not_ruled_out_by_a_validation_that_missed_it():
+    without_event = np.tile([0.0, -0.01], (30, 1))
+    assert validated(without_event).feasible == "yes"
+    assert validated(without_event, seen_in_search=[[0.0, 0.99]]).feasible == "undecided"
+
+    noise = DRAWS["independent"](np.random.default_rng(0), 30)[:, :2]
+    slightly_noisy = without_event + [0, 1e-3] * noise
+    one_busy_season = [[0.0, -0.01], [0.0, -0.009], [0.0, -0.011], [0.0, 0.5]]
+    assert validated(slightly_noisy, one_busy_season).feasible == "undecided"
 
 
 def test_too_few_passes_are_not_blamed_on_a_limit_that_binds():
-    found = validated(np.tile([0.0, -0.1], (10, 1)), earlier=[[0.0, -0.1], [0.0, 0.9]])
-    assert verdict(found, ["fails"], False, True).endswith("met it, but were too few.")
+    ten_passes = np.tile([0.0, -0.1], (10, 1))
+    validation = validated(ten_passes, seen_in_search=[[0.0, -0.1], [0.0, 0.9]])
+    assert verdict(validation, ["fails"], False, True).endswith("met it, but were too few.")
 
 
 def test_calls_that_all_pass_never_prove_a_limit_of_never_broken():
     for calls in range(10, 120):
-        found = validated(np.zeros((calls, 2)), earlier=[[0.0, 0.0], [0.0, 1.0]])
-        assert found.intervals[1, 0] == 0 and found.feasible == "undecided"
+        validation = validated(np.zeros((calls, 2)), seen_in_search=[[0.0, 0.0], [0.0, 1.0]])
+        assert validation.intervals[1, 0] == 0
+        assert validation.feasible == "undecided"

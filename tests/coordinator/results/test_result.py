@@ -6,6 +6,7 @@ import re
 
 import numpy as np
 import pytest
+from decision_problems import NAMED_BOWL, named_bowl
 from helpers import BOWL, ROOT, bowl
 from scipy.optimize import OptimizeResult
 
@@ -76,3 +77,14 @@ def test_a_result_is_scipys_by_attribute_and_by_key(run):
     assert type(copy) is Result and list(copy) == list(result)
     copy.fun = 7.0
     assert copy["fun"] == 7.0
+
+
+def test_a_result_shows_itself_with_names_and_units():
+    units = {"load": "<kg>"}
+    result = minimize(named_bowl, **NAMED_BOWL, names=["a", "b"], baseline=True, units=units)
+    assert "load <= 2 [<kg>]" in repr(result)
+    assert "[&lt;kg&gt;]" in result._repr_html_()
+    assert repr(pickle.loads(pickle.dumps(result))) == repr(result)
+    assert [row["round"] for row in result.history] == list(range(1, 10))
+    assert result.history[-1]["variables"] == result.variables
+    assert len(result.plot().axes) == 6
