@@ -6,7 +6,6 @@ from typing import Annotated, Any, ClassVar, Self
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from coordinator.formatting import counted, duration  # noqa: F401  # BRIDGE
-from coordinator.formatting import json_safe as finite  # noqa: F401  # BRIDGE
 from coordinator.number_types import (  # noqa: F401  # BRIDGE
     Count,
     NonNegative,
@@ -17,7 +16,6 @@ from coordinator.number_types import (  # noqa: F401  # BRIDGE
     Whole,
     whole_number,
 )
-from coordinator.number_types import NumberOrInfinity as Edge  # noqa: F401  # BRIDGE
 from protocol import ProblemError
 from protocol.errors import suggest
 

@@ -9,7 +9,6 @@ from coordinator.geometry.known_constraints import KnownConstraints
 from coordinator.geometry.region import LinearConstraints, Region
 
 Linear = LinearConstraints  # BRIDGE
-Rules = KnownConstraints  # BRIDGE
 
 __all__ = [
     "Ball",

@@ -40,6 +40,9 @@ LEAST_SLOPE_NORM = 1e-150
 def nearest_admissible(region: Region, x: Floats) -> Floats | None:
     """Round `x` to the grid, and move its continuous coordinates to meet the known constraints.
 
+    The moves stop at the first point that meets them. Beyond a curved constraint, that may be
+    further inside than the very nearest one.
+
     Returns:
         The admissible point, or None if moving those coordinates did not find one.
     """

@@ -51,7 +51,6 @@ class KnownConstraints:
         return not self.violations(point[None]).any()
 
     misses = violations  # BRIDGE
-    equal = is_equality  # BRIDGE
 
     def tangents(self, point: Floats) -> tuple[Floats, Floats]:  # BRIDGE
         return self.linearize(point)

@@ -39,10 +39,6 @@ class LinearConstraints:
         values = self.matrix @ x
         return float(np.max([self.lower - values, values - self.upper], initial=0.0))
 
-    @property
-    def firm(self) -> np.ndarray:  # BRIDGE
-        return self.keep_feasible
-
 
 @dataclass(frozen=True, eq=False)
 class Region:

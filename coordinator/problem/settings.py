@@ -231,8 +231,5 @@ def split_settings(
     return GivenSettings(search, execution)
 
 
-split = split_settings  # BRIDGE
-
-
 def extras(field: Any) -> dict[str, Any]:  # BRIDGE
     return {"remote": False} | {k: v for k, v in (field.json_schema_extra or {}).items() if v}

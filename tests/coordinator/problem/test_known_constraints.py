@@ -6,24 +6,30 @@ from scipy.optimize import LinearConstraint
 
 from coordinator import ProblemError, minimize
 
-REAL, WHOLE = {"lower": 0, "upper": 10}, {"lower": 0, "upper": 10, "integer": True}
+REAL = {"lower": 0, "upper": 10}
+WHOLE = {"lower": 0, "upper": 10, "integer": True}
 LOG = {"lower": 0.01, "upper": 100, "log": True}
 
 
 def solve(target, kinds, constraints=None, **changes):
-    """The result, and every point that the simulator got."""
+    """Minimise the distance to `target` over variables a, b, ... of these kinds.
+
+    Returns the result, and the values that the simulator got, with a row for each variable.
+    """
+    points = []
 
     def simulate(x, seed):
         points.append(x)
         return np.sum((x - target) ** 2) + np.random.default_rng(seed).normal()
 
-    points, variables = [], dict(zip("abc", kinds, strict=False))
+    variables = dict(zip("abc", kinds, strict=False))
     arguments = {"variables": variables, "constraints": constraints, "budget": 200, **changes}
-    return minimize(simulate, **arguments, workers=0), np.array(points).T
+    result = minimize(simulate, **arguments, workers=0)
+    return result, np.array(points).T
 
 
 @pytest.mark.parametrize(
-    ("target", "kinds", "rules", "best"),
+    ("target", "kinds", "constraints", "best"),
     [
         ([7, 3], [REAL] * 2, ["a <= b"], [5, 5]),
         ([7, 2], [WHOLE] * 2, ["a <= b - 1"], [4, 5]),
@@ -36,52 +42,68 @@ def solve(target, kinds, constraints=None, **changes):
         ([9, 1], [{"choices": [2, 4, 8]}, REAL], ["a + b <= 6"], [1, 1]),
     ],
 )
-def test_no_call_breaks_an_inequality(target, kinds, rules, best):
-    result, points = solve(target, kinds, rules)
-    assert result.x == pytest.approx(best, abs=0.02) and result.feasible == "yes"
-    points[0] = (
-        np.take(kinds[0]["choices"], points[0].astype(int)) if "choices" in kinds[0] else points[0]
-    )
-    assert all(eval(rules[0], dict(zip("abc", point, strict=False))) for point in points.T)
+def test_no_call_breaks_an_inequality(target, kinds, constraints, best):
+    result, values = solve(target, kinds, constraints)
+    assert result.x == pytest.approx(best, abs=0.02)
+    assert result.feasible == "yes"
+
+    if "choices" in kinds[0]:
+        values[0] = np.take(kinds[0]["choices"], values[0].astype(int))
+    for point in values.T:
+        assert eval(constraints[0], dict(zip("abc", point, strict=False)))
 
 
 @pytest.mark.parametrize(("kind", "best"), [(REAL, [1, 2, 7]), (WHOLE, [1, 2, 7])])
 def test_the_answer_meets_an_equality(kind, best):
     result, _ = solve([3, 4, 9], [kind] * 3, ["a + b + c == 10"])
-    assert result.x == pytest.approx(best, abs=0.01) and result.x.sum() == pytest.approx(10, 1e-8)
+    assert result.x == pytest.approx(best, abs=0.01)
+    assert result.x.sum() == pytest.approx(10, 1e-8)
     assert result.outputs[1]["holds"] == "yes"
     assert result.multipliers == pytest.approx([4], rel=0.05)
 
 
-def test_probes_that_a_rule_blocks_are_no_sign_of_an_idle_variable():
-    assert "no output changed" not in solve([0, 0], [REAL] * 2, ["a + b >= 19.99"])[0].message
+def test_probes_blocked_by_a_constraint_are_no_sign_of_an_idle_variable():
+    result, _ = solve([0, 0], [REAL] * 2, ["a + b >= 19.99"])
+    assert "no output changed" not in result.message
 
 
 def test_two_limits_that_meet_are_an_equality():
     result, _ = solve([3, 4], [REAL] * 2, ["5 <= a + b <= 5"])
-    assert result.x == pytest.approx([2, 3], abs=0.01) and result.feasible == "yes"
+    assert result.x == pytest.approx([2, 3], abs=0.01)
+    assert result.feasible == "yes"
 
 
 def test_keep_feasible_binds_the_probes_too():
-    firm = LinearConstraint([[1, -1]], ub=0, keep_feasible=True)
-    result, (a, b) = solve([7, 3], [REAL] * 2, linear=firm)
-    assert (a <= b).all() and result.x == pytest.approx([5, 5], abs=0.01)
+    ordered = LinearConstraint([[1, -1]], ub=0, keep_feasible=True)
+    result, (a, b) = solve([7, 3], [REAL] * 2, linear=ordered)
+    assert (a <= b).all()
+    assert result.x == pytest.approx([5, 5], abs=0.01)
     assert result.linear_multipliers == pytest.approx([4], rel=0.05)
 
 
 @pytest.mark.parametrize(
-    ("kind", "rules"),
+    ("kind", "constraints"),
     [
         (REAL, ["a + b >= 30"]),
         (REAL, ["a * b >= 9", "a + b <= 5"]),
         (WHOLE, ["2 * a + 2 * b == 7"]),
     ],
 )
-def test_rules_that_nothing_meets_are_refused_before_any_call(kind, rules):
+def test_constraints_that_nothing_meets_are_refused_before_any_call(kind, constraints):
     with pytest.raises(ProblemError, match="no point was found") as refusal:
         minimize(
             lambda x, seed: pytest.fail("called"),
             variables={"a": kind, "b": kind},
-            constraints=rules,
+            constraints=constraints,
         )
-    assert rules[0] in str(refusal.value)
+    assert constraints[0] in str(refusal.value)
+
+
+def test_linear_holds_on_a_log_scale():
+    def simulate(a, b, seed):
+        return -np.log(a * b) + np.random.default_rng(seed).normal()
+
+    limit = LinearConstraint([[1, 4]], ub=8)
+    result = minimize(simulate, variables={"a": LOG, "b": LOG}, linear=limit, budget=300, workers=0)
+    assert result.x == pytest.approx([4, 1], rel=0.01)
+    assert result.linear_violation == 0

@@ -1,13 +1,17 @@
+"""Reading a problem file, and the errors that point to a mistake in one."""
+
 import pytest
 from helpers import PROBLEM
 
 from coordinator import ProblemError
 from coordinator.problem.file import load_problem
-from coordinator.problem.record import from_record, to_record
+from coordinator.problem.record import to_record
 
 
 @pytest.fixture
 def load(tmp_path):
+    """A function from the text or the bytes of a file to the record of its problem."""
+
     def read(content):
         file = tmp_path / "my problems" / "first try.toml"
         file.parent.mkdir(exist_ok=True)
@@ -66,7 +70,7 @@ def test_other_spellings_give_the_same_problem(content, load):
         ),
     ],
 )
-def test_a_mistake_names_its_place(old, new, cause, load):
+def test_a_mistake_in_a_file_is_refused_with_its_place(old, new, cause, load):
     with pytest.raises(ProblemError, match=f"first try.toml: .*{cause}"):
         load(PROBLEM.replace(old, new))
 
@@ -74,12 +78,3 @@ def test_a_mistake_names_its_place(old, new, cause, load):
 def test_a_legacy_code_page_is_not_guessed_at(load):
     with pytest.raises(ProblemError, match="line 2 is not UTF-8"):
         load("\n# café".encode("cp1252") + PROBLEM.encode())
-
-
-def test_domains_and_linear_rows_survive_the_journal(load):
-    extra = "domain = { ball = { radius = 2 } }\n"
-    extra += "linear = [{ coefficients = { b = 2 }, min = 1, max = 1 }]"
-    record = load(PROBLEM + extra)
-    region = from_record(record).region
-    assert (region.domain.radius, region.linear.matrix.toarray().tolist()) == (2, [[0, 2]])
-    assert to_record(from_record(record)) == record

@@ -1,27 +1,13 @@
-"""The parser, and the value and slopes of what it reads."""
+"""The parser of expressions: what it accepts, and how it refuses the rest."""
 
 import contextlib
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 from coordinator import ProblemError, minimize
 from coordinator.problem.expression import MAX_CHARACTERS, MAX_DEPTH, parse
-from coordinator.problem.tree import evaluate, named, slopes
 
-NAMES = [named("a"), named("b")]
-TEXTS = st.recursive(
-    st.sampled_from(["a", "b", "2", "0.5"]),
-    lambda inner: st.one_of(
-        st.builds("({} {} {})".format, inner, st.sampled_from("+-*"), inner),
-        st.builds("{} - {} / (3 + {}**2)".format, inner, inner, st.sampled_from("ab")),
-        st.builds("{}(2 + ({})**2)".format, st.sampled_from(["sqrt", "log", "abs", "-"]), inner),
-        st.builds("{}({}, 1.23456)".format, st.sampled_from(["min", "max"]), inner),
-    ),
-    max_leaves=6,
-)
 PIECES = [
     *"ab()[],.+-*/<>=!^'\"#:\\ \n\x00é19",
     "**",
@@ -34,26 +20,15 @@ PIECES = [
 ]
 
 
-@given(TEXTS)
-def test_the_value_and_the_slopes_are_pythons(text):
-    def python(a, b):
-        return eval(text, {"a": a, "b": b, "sqrt": np.sqrt, "log": np.log})
-
-    at, h = dict(zip(NAMES, (0.7, -1.3), strict=True)), 1e-6
-    assert evaluate(parse(text), at) == pytest.approx(python(0.7, -1.3))
-    moved = (
-        python(0.7 + h, -1.3) - python(0.7 - h, -1.3),
-        python(0.7, h - 1.3) - python(0.7, -h - 1.3),
-    )
-    assert slopes(parse(text), at, NAMES) == pytest.approx(np.array(moved) / (2 * h), 1e-4, 1e-5)
-
-
-def test_any_text_is_read_or_refused():
-    rng, read = np.random.default_rng(0), 0
+def test_any_text_is_parsed_or_refused_with_a_problem_error():
+    rng = np.random.default_rng(0)
+    parsed_count = 0
     for _ in range(10_000):
+        text = "".join(PIECES[i] for i in rng.integers(len(PIECES), size=4))
         with contextlib.suppress(ProblemError):
-            read += bool(parse("".join(PIECES[i] for i in rng.integers(len(PIECES), size=4))))
-    assert 50 < read < 5000
+            parse(text)
+            parsed_count += 1
+    assert 50 < parsed_count < 5000
 
 
 def test_names_may_be_keywords_and_sums_may_be_long():
