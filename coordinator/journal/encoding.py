@@ -10,6 +10,7 @@ from typing import assert_never
 from coordinator.journal.records import (
     AnswersRecord,
     ErrorRecord,
+    FinishedRecord,
     GrantRecord,
     HaltRecord,
     HandedOutRecord,
@@ -17,7 +18,6 @@ from coordinator.journal.records import (
     OutputsRecord,
     ProblemFile,
     Record,
-    ResultRecord,
     RetryRecord,
     ReusedRound,
     RoundRecord,
@@ -64,7 +64,7 @@ def encode_record(record: Record) -> Message:
             return {"kind": "halt"}
         case ErrorRecord(message):
             return {"kind": "stopped", "message": message}
-        case ResultRecord(result):
+        case FinishedRecord(result):
             return {"kind": "result", "result": result}
         case UnknownRecord(kind):
             return {"kind": kind}
@@ -102,7 +102,7 @@ def decode_record(message: Message) -> Record:
         case "stopped":
             return ErrorRecord(message["message"])
         case "result":
-            return ResultRecord(message["result"])
+            return FinishedRecord(message["result"])
         case kind:
             return UnknownRecord(kind)
 

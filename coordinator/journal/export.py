@@ -12,7 +12,7 @@ import numpy as np
 from coordinator.journal.calls import finished_calls, output_names
 from coordinator.journal.history import History
 from protocol import ProblemError, SimulatorSpec
-from protocol.kinds import Value, typed
+from protocol.kinds import Value, typed_values
 
 if TYPE_CHECKING:
     import pandas
@@ -126,7 +126,7 @@ def _table(history: History) -> Iterator[list[Value]]:
         )
         for call, seed, seconds, point, values, error in rows:
             leading = [index + 1, call, stored.validation, seed, seconds]
-            yield [*leading, *typed(kinds, point), *values, error]
+            yield [*leading, *typed_values(kinds, point), *values, error]
 
 
 def _write_csv(history: History, path: Path) -> None:

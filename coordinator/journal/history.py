@@ -3,31 +3,30 @@
 The summary stays small however large the rounds are. `calls` loads the arrays when they are needed.
 """
 
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
-from types import SimpleNamespace
-from typing import Any, Self, TypedDict, cast
+from typing import Self, TypedDict
 
 from coordinator.journal.encoding import decode_summary
 from coordinator.journal.file import FILE_NAME, Extent
 from coordinator.journal.records import (
     ErrorRecord,
+    FinishedRecord,
     GrantRecord,
     HaltRecord,
     HandedOutRecord,
     HeaderRecord,
     OutputsRecord,
-    ResultRecord,
     RetryRecord,
     SimulatorChangedRecord,
     StepRecord,
-    StoredResult,
     ValidationStepRecord,
 )
 from coordinator.journal.store import MEMORY_ROOM, FileStore, MemoryStore
 from coordinator.journal.summaries import AnswersSummary, RoundSummary, Summary, WarmStartSummary
 from coordinator.journal.timing import RoundTiming
 from coordinator.methods.allowance import RoundPlan
+from coordinator.result_fields import ResultRecord
 from protocol import JournalError
 
 KEPT_FAILURES = 20
@@ -95,14 +94,6 @@ class StoredRound:
         """Whether all its calls have settled, and its step is stored."""
         return self.timing is not None
 
-    @property
-    def step(self) -> Any:  # BRIDGE
-        return self.timing and {"timing": self.timing.as_dict()}
-
-    @property
-    def stage(self) -> Any:  # BRIDGE
-        return self.plan and asdict(self.plan)
-
 
 class FailedCall(TypedDict):
     """An example of a failure, ready for JSON: a `protocol.Failure`, and its round from 1."""
@@ -163,7 +154,7 @@ class History:
         """The moment at which `Optimizer.ask` gave out the awaited calls, if it has."""
         self.error: str | None = None
         """The message of the error that stopped the run, unless it has gone on since."""
-        self.result: StoredResult | None = None
+        self.result: ResultRecord | None = None
         """The result, unless the run has been granted more budget since."""
 
     @classmethod
@@ -193,8 +184,7 @@ class History:
     @property
     def header(self) -> HeaderRecord:
         """What is being solved. Ask `has_header` first if the history may be empty."""
-        if self._header is None:
-            return cast(HeaderRecord, {})  # BRIDGE: for `if history.header`. It is to assert.
+        assert self._header is not None, "the history is empty"
         return self._header
 
     @property
@@ -263,7 +253,7 @@ class History:
                 self.rounds[-1].halted = True
             case ErrorRecord(message):
                 self.error = message
-            case ResultRecord(result):
+            case FinishedRecord(result):
                 self.result = result
 
     def _begin_run(self, header: HeaderRecord) -> None:
@@ -306,21 +296,3 @@ class History:
     def _finish_round(self, timing: RoundTiming) -> None:
         self.rounds[-1].timing = timing
         self.seconds += timing.wall
-
-    @property
-    def legs(self) -> list[Any]:  # BRIDGE
-        return [SimpleNamespace(**asdict(grant), seconds=grant.time_limit) for grant in self.grants]
-
-    @property
-    def loan(self) -> WarmStart:  # BRIDGE
-        return self.warm_start
-
-    @property
-    def handed_out(self) -> float | None:  # BRIDGE
-        return self.handed_out_at
-
-    def load(self, index: int) -> Any:  # BRIDGE
-        from coordinator.journal.calls import load_round
-
-        loaded = load_round(self, index)
-        return loaded.batch, loaded.answers

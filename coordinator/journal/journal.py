@@ -2,9 +2,8 @@
 
 import warnings
 from pathlib import Path
-from typing import Any
 
-from coordinator.journal.encoding import decode_record, decode_summary, encode_record
+from coordinator.journal.encoding import decode_summary, encode_record
 from coordinator.journal.file import Appender, Extent
 from coordinator.journal.history import History
 from coordinator.journal.records import Record
@@ -61,9 +60,6 @@ class Journal:
         extent = self._appender.append(message)
         self._tail_may_be_torn = False
         return extent
-
-    def write(self, kind: str, **fields: Any) -> None:  # BRIDGE
-        self.append(decode_record({"kind": kind, **fields}))
 
     def close(self) -> None:
         """Release the run directory. The history can still be read."""

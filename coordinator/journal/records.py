@@ -6,7 +6,7 @@ An undisturbed run writes these, in this order:
     GrantRecord
     RoundRecord, AnswersRecord ..., StepRecord             for each round of the search
     RoundRecord, AnswersRecord ..., ValidationStepRecord   for the validation round
-    ResultRecord
+    FinishedRecord
 
 Points are in the user's own values, and outputs are the simulator's own. A moment is given in
 seconds since 1970.
@@ -17,20 +17,12 @@ from typing import Any
 
 from coordinator.journal.timing import RoundTiming
 from coordinator.methods.allowance import Allowance, RoundPlan
+from coordinator.problem.record_types import ProblemRecord
+from coordinator.result_fields import ResultRecord
 from protocol import Answers, Floats, Ints, QueryBatch
 
-StoredProblem = dict[str, Any]
-"""A problem as plain data. `coordinator.problem` decides its keys."""
 StoredExecution = dict[str, Any]
 """The fields of an `Execution`, by name."""
-StoredResult = dict[str, Any]
-"""A result as plain data. `coordinator.results` decides its keys."""
-
-
-class _ByKey:  # BRIDGE: records used to be dicts.
-    def __getitem__(self, key: str) -> Any:
-        value = getattr(self, {"levels": "estimates", "errors": "standard_errors"}.get(key, key))
-        return value.as_dict() if isinstance(value, RoundTiming) else value
 
 
 @dataclass(frozen=True)
@@ -41,12 +33,12 @@ class ProblemFile:
     """
 
     path: str
-    problem: StoredProblem
+    problem: ProblemRecord
     execution: StoredExecution
 
 
 @dataclass(frozen=True)
-class HeaderRecord(_ByKey):
+class HeaderRecord:
     """What is being solved. Until the first round, a new header may replace an earlier one.
 
     Attributes:
@@ -62,7 +54,7 @@ class HeaderRecord(_ByKey):
 
     id: str
     created: float
-    problem: StoredProblem
+    problem: ProblemRecord
     execution: StoredExecution
     fingerprint: str
     sources: str | None
@@ -190,7 +182,7 @@ class RetryRecord:
 
 
 @dataclass(frozen=True)
-class StepRecord(_ByKey):
+class StepRecord:
     """A round of the search is finished, and the method has taken its step.
 
     Attributes:
@@ -238,10 +230,10 @@ class ErrorRecord:
 
 
 @dataclass(frozen=True)
-class ResultRecord:
-    """The run is finished."""
+class FinishedRecord:
+    """The run is finished, with this result. That of an earlier release may lack some keys."""
 
-    result: StoredResult
+    result: ResultRecord
 
 
 @dataclass(frozen=True)
@@ -265,6 +257,6 @@ Record = (
     | ValidationStepRecord
     | HaltRecord
     | ErrorRecord
-    | ResultRecord
+    | FinishedRecord
     | UnknownRecord
 )

@@ -5,6 +5,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any, Self
 
+from coordinator import result_fields
+
 PARTS = ("planning", "transport", "simulation", "waiting", "inner")
 """The fields of a `RoundTiming` that add up to its `wall`."""
 
@@ -50,7 +52,7 @@ class RoundTiming(OracleTiming):
     wall: float
     utilisation: float
 
-    def as_dict(self) -> dict[str, float]:
+    def as_dict(self) -> result_fields.RoundTiming:
         """The form in which the journal stores it, and a result's `round_timings` shows it."""
         return {
             "wall": self.wall,

@@ -18,7 +18,7 @@ From the outside in:
 
 What those lean on:
 
-    method_state      a method, with the seeds and the views of the goals that go with it
+    method_state      a method, with the seeds and the tracker of goals that go with it
     task              builds the problem's method
     replay            the cursor that says which stored round comes next
     budget, grants    how a budget is divided, and what a resumed run is granted
@@ -27,7 +27,7 @@ What those lean on:
     progress          a step's record, and the user's callback
     header            the stored problem, and how a resumed run may differ from it
     simulator_check, warm_start    repeat a few stored calls, and reuse those of another run
-    requests, workers, watch, memory, logs, blas    small parts, each described in its file
+    requests, workers, hang_watch, memory, logs, blas    small parts, described in their files
 
 One round, in `SearchLoop.run`:
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from coordinator.formatting import counted
 from coordinator.methods.allowance import (
     LEAST_VALIDATION,
     USUAL_VALIDATION,
@@ -22,7 +23,6 @@ from coordinator.problem.points import baseline_point, listed_points
 from coordinator.problem.settings import SearchSettings
 from coordinator.run.memory import check_memory
 from coordinator.run.task import new_method, validated_points
-from coordinator.tables import counted
 from protocol import ProblemError
 
 CALLS_FOR_A_VARIANCE = 2

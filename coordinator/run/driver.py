@@ -3,16 +3,16 @@
 import numpy as np
 
 from coordinator.journal import Journal
-from coordinator.journal.records import ResultRecord, StoredResult
+from coordinator.journal.records import FinishedRecord
 from coordinator.problem import Problem
-from coordinator.problem.reading import Reader
-from coordinator.results.compose import compose
+from coordinator.problem.reading import AnswerReader
+from coordinator.result_fields import ResultRecord
+from coordinator.results.compose import compose_result
 from coordinator.run.blas import one_blas_thread
 from coordinator.run.budget import with_spare_calls
 from coordinator.run.grants import asks_for_more, halted_with_calls_left, next_grant
 from coordinator.run.live_calls import LiveCalls
 from coordinator.run.method_state import MethodState
-from coordinator.run.progress import Callback as Callback  # BRIDGE
 from coordinator.run.progress import StepReporter
 from coordinator.run.replay import ReplayDiverged
 from coordinator.run.requests import Requests
@@ -45,7 +45,7 @@ class Driver:
         self,
         problem: Problem,
         journal: Journal,
-        reader: Reader,
+        reader: AnswerReader,
         workers: Workers,
         live_calls: LiveCalls,
         time_limit: TimeLimit,
@@ -60,7 +60,7 @@ class Driver:
         self._time_limit = time_limit
         self._reporter = reporter
 
-    def run(self) -> Requests[StoredResult]:
+    def run(self) -> Requests[ResultRecord]:
         """Finish the stored grants, and then spend whatever the problem allows beyond them."""
         history = self._history
         # Only a halt from an earlier session is resumed. One that is still to come ends the run.
@@ -100,7 +100,7 @@ class Driver:
     def _begin_method(self, start: Floats, first_round: int) -> MethodState:
         return MethodState.begin(self._problem, self._history, self._reader, start, first_round)
 
-    def _run_latest_method(self, resumes_halt: bool) -> Requests[StoredResult]:
+    def _run_latest_method(self, resumes_halt: bool) -> Requests[ResultRecord]:
         """Run the last method that the journal began, through its grants and any further one.
 
         Args:
@@ -137,7 +137,7 @@ class Driver:
                 state.method, state, rounds, self._time_limit, self._workers, self._reporter
             )
             spare_calls = yield from search.run(allowance)
-            has_constraints = len(state.views[0].goals.terms) > 1
+            has_constraints = len(state.tracker.goals.terms) > 1
             if has_constraints:
                 allowance = with_spare_calls(self._problem, allowance, spare_calls)
 
@@ -146,15 +146,15 @@ class Driver:
         )
         return (yield from validation)
 
-    def _compose_result(self, state: MethodState, validated: ValidatedPoints) -> StoredResult:
+    def _compose_result(self, state: MethodState, validated: ValidatedPoints) -> ResultRecord:
         """Judge the validated points, and journal the result."""
         with one_blas_thread():
-            result = compose(
+            result = compose_result(
                 self._history,
-                state.views,
+                state.tracker,
                 validated.candidates,
                 validated.table,
                 validated.found_by,
             )
-        self._journal.append(ResultRecord(result))
+        self._journal.append(FinishedRecord(result))
         return result

@@ -8,10 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from coordinator.journal import History, Journal
-from coordinator.journal.records import HeaderRecord, ProblemFile, StoredProblem
+from coordinator.journal.records import HeaderRecord, ProblemFile
 from coordinator.problem import Problem
 from coordinator.problem.file import load_problem
 from coordinator.problem.record import differences, from_record, to_record
+from coordinator.problem.record_types import ProblemRecord
 from coordinator.run.simulator_check import simulator_hashes
 from protocol import Execution, JournalError, ProblemError
 
@@ -91,9 +92,6 @@ def begin_or_match(
         raise JournalError(f"{folder} holds this run with a larger budget, which cannot be lowered")
 
 
-take_up = begin_or_match  # BRIDGE
-
-
 def reopen(
     folder: Path,
     *,
@@ -166,7 +164,7 @@ def _edits(before: Mapping[str, Any], now: Mapping[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in now.items() if before.get(key) != value}
 
 
-def _refuse_changes(stored: StoredProblem, problem: Problem, complaint: str) -> None:
+def _refuse_changes(stored: ProblemRecord, problem: Problem, complaint: str) -> None:
     """Raise a JournalError if the problem differs from the stored one in what may not change."""
     changes = differences(stored, to_record(problem))
     if changes:

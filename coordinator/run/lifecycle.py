@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 from coordinator.journal import Journal
 from coordinator.journal.disk import write_whole
-from coordinator.journal.records import ErrorRecord, StoredResult
+from coordinator.journal.records import ErrorRecord
 from coordinator.problem import Problem
-from coordinator.problem.reading import Reader
+from coordinator.problem.reading import AnswerReader
+from coordinator.result_fields import ResultRecord
 from coordinator.results.result import Result, result_from_record, to_json
 from coordinator.run.driver import Driver
 from coordinator.run.live_calls import LiveCalls
@@ -31,7 +32,7 @@ class FinishedRun(NamedTuple):
 def run_to_result(
     problem: Problem,
     journal: Journal,
-    reader: Reader,
+    reader: AnswerReader,
     workers: Workers,
     *,
     began: float,
@@ -92,7 +93,7 @@ def _record_error(error: ZoslideError, journal: Journal) -> None:
         journal.append(ErrorRecord(str(error)))
 
 
-def _warnings_of(result: StoredResult) -> list[str]:
+def _warnings_of(result: ResultRecord) -> list[str]:
     """The warnings of a result, or of each of its points, in order and without repeats."""
     texts = []
     for answer in result.get("points") or [result]:

@@ -12,11 +12,11 @@ from coordinator.journal.records import AnswersRecord, OutputsRecord, RetryRecor
 from coordinator.journal.table import RoundTable
 from coordinator.journal.timing import OracleTiming, oracle_timing
 from coordinator.methods.base import Expectation
-from coordinator.problem.reading import Reader
+from coordinator.problem.reading import AnswerReader
 from coordinator.run.failures import failure_limit, too_many_failures
+from coordinator.run.hang_watch import HangWatch
 from coordinator.run.progress import Observer
 from coordinator.run.requests import Request, Requests
-from coordinator.run.watch import HangWatch
 from coordinator.run.workers import Workers
 from protocol import Answers, RunWarning
 
@@ -52,7 +52,7 @@ class LiveCalls:
     def __init__(
         self,
         journal: Journal,
-        reader: Reader,
+        reader: AnswerReader,
         workers: Workers,
         variable_names: Sequence[str],
         max_failure_rate: float | None,

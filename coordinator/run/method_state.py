@@ -16,8 +16,8 @@ from coordinator.methods.messages import Iterate
 from coordinator.methods.outputs import LARGEST_OUTPUT
 from coordinator.methods.seeds import SeedStream
 from coordinator.problem import Problem
-from coordinator.problem.reading import Reader
-from coordinator.results.candidates import Views
+from coordinator.problem.reading import AnswerReader
+from coordinator.results.goal_tracker import GoalTracker
 from coordinator.run.blas import one_blas_thread
 from coordinator.run.task import new_method
 from protocol import Floats, Ints, QueryBatch
@@ -34,8 +34,8 @@ class MethodState:
         method: Its method, or None if there is nothing to search.
         start: Where the method began, in the user's values.
         seeds: The stream from which both the method and the validation rounds draw their seeds.
-        views: Turn the simulator's outputs into the columns of the goals, and remember what the
-            result needs of them. A frontier has a view for each of its values.
+        tracker: Turns the simulator's outputs into the columns of the goals, and remembers what the
+            result needs of them.
         iterate: The method's latest answer, or None until it has had a round.
     """
 
@@ -43,12 +43,17 @@ class MethodState:
     method: Method | None
     start: Floats
     seeds: SeedStream
-    views: Views
+    tracker: GoalTracker
     iterate: Iterate | None = None
 
     @classmethod
     def begin(
-        cls, problem: Problem, history: History, reader: Reader, start: Floats, first_round: int
+        cls,
+        problem: Problem,
+        history: History,
+        reader: AnswerReader,
+        start: Floats,
+        first_round: int,
     ) -> Self:
         """A new method at `start`, whose seeds follow those of the rounds before `first_round`."""
         if first_round:
@@ -56,32 +61,33 @@ class MethodState:
         else:
             seeds_used = history.warm_start.seeds_used
         seeds = SeedStream(problem.search.seed, seeds_used)
-        views = Views(problem, reader)
+        tracker = GoalTracker(problem, reader)
         method = new_method(problem, problem.space.encode(start), seeds, first_round)
-        return cls(problem, method, start, seeds, views)
+        return cls(problem, method, start, seeds, tracker)
 
-    def recall(self, history: History, reader: Reader, first_round: int) -> None:
+    def recall(self, history: History, reader: AnswerReader, first_round: int) -> None:
         """Show a new method the calls of a warm start, and of the rounds before `first_round`."""
         if self.method is None:
             return
         for batch, calls, values in _earlier_calls(history, reader, first_round):
-            columns = self.views.columns(values, functools.partial(batch.points_of, calls))
+            columns = self.tracker.add_calls(values, functools.partial(batch.points_of, calls))
             with one_blas_thread():
                 search_batch = self.problem.space.search_batch(batch)
                 self.method.recall(search_batch, calls, columns, self.layouts())
 
     def layouts(self) -> tuple[GoalLayout, ...]:
-        """What the columns of each view mean. It can be asked once a call has been answered."""
-        return tuple(view.goals.aims(self.problem.space.decode) for view in self.views)
+        """What the columns of each variant mean. It can be asked once a call has been answered."""
+        decode = self.problem.space.decode
+        return tuple(variant.goals.layout(decode) for variant in self.tracker.variants)
 
     def clip_outputs(self, table: RoundTable) -> None:
         """Clip a round's huge values in place, after noting them for the result's warnings."""
-        self.views.marks.add(table.values)
+        self.tracker.failure_marks.add(table.values)
         table.values.clip(-LARGEST_OUTPUT, LARGEST_OUTPUT, out=table.values)
 
 
 def _earlier_calls(
-    history: History, reader: Reader, first_round: int
+    history: History, reader: AnswerReader, first_round: int
 ) -> Iterator[tuple[QueryBatch, Ints, Floats]]:
     """The search rounds from before a method began. They also tell the reader their width.
 

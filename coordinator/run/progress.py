@@ -11,7 +11,7 @@ from coordinator.journal.records import HaltRecord, StepRecord
 from coordinator.journal.timing import RoundTiming
 from coordinator.methods.messages import Iterate
 from coordinator.problem import Problem
-from coordinator.problem.goals import Goals
+from coordinator.problem.goals import CompiledGoals
 from coordinator.results.intermediate import IntermediateResult
 from protocol import Floats
 
@@ -53,11 +53,11 @@ class StepReporter:
         self._journal = journal
         self._callback = callback
 
-    def report(self, step: Step, goals: Goals) -> None:
+    def report(self, step: Step, goals: CompiledGoals) -> None:
         """Finish the latest round. If the callback asks to stop, that is journalled too."""
         iterate = step.iterate
         x = self._problem.space.decode(iterate.x)
-        multipliers = goals.prices(iterate.multipliers)
+        multipliers = goals.constraint_multipliers(iterate.multipliers)
         record = StepRecord(
             x=x.tolist(),
             multipliers=multipliers.tolist(),

@@ -7,10 +7,9 @@ from coordinator.journal.records import RoundRecord
 from coordinator.journal.table import RoundTable
 from coordinator.journal.timing import OracleTiming
 from coordinator.methods.base import Expectation
-from coordinator.problem.reading import Reader
+from coordinator.problem.reading import AnswerReader
 from coordinator.run.live_calls import LiveCalls
 from coordinator.run.replay import ReplayCursor
-from coordinator.run.requests import Request as Request  # BRIDGE
 from coordinator.run.requests import Requests
 from coordinator.run.workers import Workers
 
@@ -46,7 +45,7 @@ class RoundRunner:
         self,
         journal: Journal,
         grant_index: int,
-        reader: Reader,
+        reader: AnswerReader,
         workers: Workers,
         live_calls: LiveCalls,
     ) -> None:
@@ -89,10 +88,3 @@ class RoundRunner:
     def check_all_replayed(self) -> None:
         """Raise ReplayDiverged if the grant has stored rounds that were not asked for."""
         self._cursor.check_exhausted()
-
-
-class RoundSource:  # BRIDGE
-    def __init__(self, problem, journal, slots, max_failure_rate, on_progress):  # type: ignore[no-untyped-def]
-        self.reader = Reader(problem, journal.history.outputs)
-        self.workers = Workers(slots)
-        self.max_failure_rate = max_failure_rate

@@ -4,7 +4,7 @@ import contextlib
 import time
 from dataclasses import dataclass
 
-from coordinator.inference.validation import round_levels
+from coordinator.inference.round_estimates import estimate_round
 from coordinator.journal import StoredRound
 from coordinator.journal.records import RoundRecord
 from coordinator.journal.timing import OracleTiming, round_timing
@@ -84,7 +84,7 @@ class SearchLoop:
                 # The next batch is drawn before this step is reported, so a halt discards it.
                 planned = self._plan_round(search, new_step.timing if new_step else None)
                 if new_step is not None:
-                    self._reporter.report(new_step, self._state.views[0].goals)
+                    self._reporter.report(new_step, self._state.tracker.goals)
                 if stored.halted:
                     return 0
         return calls_left
@@ -136,8 +136,8 @@ class SearchLoop:
         state.clip_outputs(table)
 
         began = time.perf_counter()
-        banks = Banks(planned.batch, state.views.add_round(planned.batch, table))
-        estimates, standard_errors = round_levels(state.views[0].goals, table.batch, table.values)
+        banks = Banks(planned.batch, state.tracker.add_round(planned.batch, table))
+        estimates, standard_errors = estimate_round(state.tracker.goals, table.batch, table.values)
         del record, answered, table  # The inner loop may need their memory.
 
         iterate = _send(search, Reply(banks, state.layouts()))

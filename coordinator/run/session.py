@@ -8,7 +8,6 @@ import traceback
 import warnings
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -16,7 +15,7 @@ from coordinator.backend import adopt_remote_goal, open_oracle
 from coordinator.journal import Journal
 from coordinator.journal.store import MEMORY_ROOM
 from coordinator.problem import Problem
-from coordinator.problem.reading import Reader
+from coordinator.problem.reading import AnswerReader
 from coordinator.results.result import Result
 from coordinator.run.budget import planned_sizes
 from coordinator.run.header import begin_or_match
@@ -82,7 +81,7 @@ def solve(
         run = run_to_result(
             problem,
             journal,
-            Reader(problem, journal.history.outputs),
+            AnswerReader(problem, journal.history.outputs),
             Workers(lambda: get_oracle().capacity()),
             began=began,
             max_failure_rate=execution.max_failure_rate,
@@ -127,26 +126,3 @@ def issue_warnings(messages: list[str]) -> None:
         stack_level += 1
     for message in messages:
         warnings.warn(message, RunWarning, stacklevel=stack_level)
-
-
-warn = issue_warnings  # BRIDGE
-
-
-def steps(  # BRIDGE
-    problem: Problem,
-    journal: Journal,
-    source: Any,
-    began: float,
-    callback: Any,
-    trust_simulator: bool,
-) -> Requests[FinishedRun]:
-    return run_to_result(
-        problem,
-        journal,
-        source.reader,
-        source.workers,
-        began=began,
-        max_failure_rate=source.max_failure_rate,
-        callback=callback,
-        trust_simulator=trust_simulator,
-    )

@@ -9,8 +9,8 @@ from coordinator.journal.calls import load_round
 from coordinator.journal.records import SimulatorChangedRecord
 from coordinator.journal.table import RoundTable
 from coordinator.problem import Problem
-from coordinator.problem.reading import Reader
-from coordinator.problem.record import fingerprint
+from coordinator.problem.fingerprint import simulator_fingerprint
+from coordinator.problem.reading import AnswerReader
 from coordinator.problem.sources import sources_fingerprint
 from coordinator.run.requests import Request, Requests
 from coordinator.run.workers import Workers
@@ -30,12 +30,16 @@ def simulator_hashes(simulator: SimulatorSpec, history: History) -> tuple[str, s
     A run without a folder cannot be resumed later, so it is spared the search for those files.
     """
     if history.folder is None:
-        return fingerprint(simulator), None
-    return fingerprint(simulator), sources_fingerprint(simulator)
+        return simulator_fingerprint(simulator), None
+    return simulator_fingerprint(simulator), sources_fingerprint(simulator)
 
 
 def check_edited_simulator(
-    problem: Problem, journal: Journal, reader: Reader, workers: Workers, trust_simulator: bool
+    problem: Problem,
+    journal: Journal,
+    reader: AnswerReader,
+    workers: Workers,
+    trust_simulator: bool,
 ) -> Requests[None]:
     """If the simulator has been edited since the run began, accept the edit or refuse to go on.
 
@@ -55,7 +59,9 @@ def check_edited_simulator(
     journal.append(SimulatorChangedRecord(own_hash, sources_hash))
 
 
-def _repeat_latest_calls(history: History, reader: Reader, workers: Workers) -> Requests[None]:
+def _repeat_latest_calls(
+    history: History, reader: AnswerReader, workers: Workers
+) -> Requests[None]:
     """Raise a JournalError unless a few calls of the latest round that has any give the same."""
     answered_rounds = [index for index, stored in enumerate(history.rounds) if stored.answered]
     if not answered_rounds:
@@ -83,7 +89,7 @@ def choose_calls_to_repeat(calls: Ints, slowest_seconds: float, workers: Workers
 
 
 def repeat_calls(
-    batch: QueryBatch, calls: Ints, reader: Reader, workers: Workers
+    batch: QueryBatch, calls: Ints, reader: AnswerReader, workers: Workers
 ) -> Requests[RoundTable]:
     """Make some calls of a batch. They belong to no round, and are not journalled."""
     workers.start()

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from coordinator.inference.intervals import calls_wanted
+from coordinator.inference.estimators import calls_wanted
 from coordinator.methods import build_method
 from coordinator.methods.base import Method
 from coordinator.methods.seeds import SeedStream
@@ -58,7 +58,7 @@ def new_method(
         region=first.region,
         seeds=seeds,
         rng=np.random.default_rng([search.seed, METHOD_STREAM, first_round]),
-        names=tuple(problem.names[variable] for variable in problem.space.owner),
+        names=tuple(problem.names[variable] for variable in problem.space.variable_of),
         safe=search.safe,
         constrained=len(terms) > 1,
         sizing=sizing,

@@ -13,7 +13,7 @@ from coordinator.journal.table import RoundTable
 from coordinator.journal.timing import round_timing
 from coordinator.methods.base import Expect, Expectation, Feature, Method
 from coordinator.methods.seeds import SeedStream
-from coordinator.results.candidates import Candidate, candidates
+from coordinator.results.candidates import Candidate, Role, choose_candidates
 from coordinator.run.method_state import MethodState
 from coordinator.run.requests import Requests
 from coordinator.run.rounds import RoundRunner
@@ -51,7 +51,7 @@ def run_validation(
     outcomes = []
     if state.method is not None and state.iterate is not None:
         outcomes = state.method.outcomes(state.iterate)
-    points = candidates(state.problem, state.views, outcomes, state.start)
+    points = choose_candidates(state.tracker, outcomes, state.start)
 
     calls = time_limit.validation_calls(allowed_calls, len(points), rounds.upcoming)
     seeds = _fresh_seeds(state.seeds, calls // len(points), rounds.upcoming)
@@ -61,8 +61,8 @@ def run_validation(
 
     table = answered.table
     state.clip_outputs(table)
-    # The views note the range of every value that they are shown, which the verdict draws on.
-    state.views.columns(table.values, lambda: batch.points_of(batch.select(None)))
+    # The tracker notes the range of every value that it is shown, which the verdict draws on.
+    state.tracker.add_calls(table.values, lambda: batch.points_of(batch.select(None)))
 
     rounds.check_all_replayed()
     if answered.timing is not None:
@@ -99,5 +99,5 @@ def _expectation(points: list[Candidate], batch: QueryBatch, method: Method | No
     """If the method steers around failures, only the calls at its answers have to work."""
     if method is None or Feature.FAILING_REGIONS not in method.features:
         return Expect.ALL_WORK
-    is_answer = np.array([point.role == "answer" for point in points])
+    is_answer = np.array([point.role is Role.ANSWER for point in points])
     return is_answer[batch.center_of]

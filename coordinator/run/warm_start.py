@@ -22,7 +22,7 @@ from coordinator.journal.records import OutputsRecord, ReusedRound, WarmStartRec
 from coordinator.journal.table import RoundTable
 from coordinator.problem import Problem
 from coordinator.problem.points import start_within
-from coordinator.problem.reading import Reader
+from coordinator.problem.reading import AnswerReader
 from coordinator.problem.record import from_record
 from coordinator.run.requests import Requests
 from coordinator.run.simulator_check import (
@@ -70,7 +70,7 @@ class _OldCalls:
 
 
 def reuse_calls(
-    problem: Problem, journal: Journal, reader: Reader, workers: Workers
+    problem: Problem, journal: Journal, reader: AnswerReader, workers: Workers
 ) -> Requests[None]:
     """Copy the latest calls of the run that the problem's `warm_start` names into the journal.
 

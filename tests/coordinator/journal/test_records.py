@@ -64,7 +64,7 @@ SAMPLES = [
     (records.ValidationStepRecord(TIMING), "step timing"),
     (records.HaltRecord(), "halt"),
     (records.ErrorRecord("the disk is full"), "stopped message"),
-    (records.ResultRecord({"x": [1.0]}), "result result"),
+    (records.FinishedRecord({"x": [1.0]}), "result result"),
     (records.UnknownRecord("novelty"), "novelty"),
 ]
 SAMPLE_NAMES = [type(record).__name__ for record, _ in SAMPLES]

@@ -11,7 +11,7 @@ from helpers import BOWL, ROOT, bits, bowl
 from coordinator import JournalError, load_calls, minimize, resume
 from coordinator.journal import History
 from coordinator.journal.calls import load_round
-from coordinator.methods.adaptive.model import Knowledge
+from coordinator.methods.adaptive.samples.sample_set import SampleSet
 from coordinator.report import render_report
 
 FIXTURES = ROOT / "tests/fixtures"
@@ -50,7 +50,7 @@ def test_an_unfinished_run_of_format_1_goes_on_and_its_calls_are_learned_from(tm
     stored_points = load_calls(folder)["x"].tolist()
     last_iterate = History.read(folder).steps[-1].x
 
-    with mock.patch.object(Knowledge, "add", autospec=True, side_effect=Knowledge.add) as add:
+    with mock.patch.object(SampleSet, "add", autospec=True, side_effect=SampleSet.add) as add:
         result = resume(folder, bowl, workers=0)
 
     learned = sum(len(call.args[2]) for call in add.call_args_list)

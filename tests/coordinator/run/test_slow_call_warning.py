@@ -3,7 +3,7 @@
 from helpers import BOWL, bowl, wait_until
 
 from coordinator import minimize
-from coordinator.run import watch
+from coordinator.run import hang_watch
 
 
 def test_a_call_far_slower_than_the_others_is_reported(monkeypatch, recwarn):
@@ -18,7 +18,8 @@ def test_a_call_far_slower_than_the_others_is_reported(monkeypatch, recwarn):
             wait_until(is_reported, 20)
         return bowl(x, seed)
 
-    monkeypatch.setattr(watch, "LEAST_WAIT", 0.3)
-    monkeypatch.setattr(watch, "SLOWER", 1)  # One pause of a busy machine must not set the wait.
+    monkeypatch.setattr(hang_watch, "LEAST_SILENCE_SECONDS", 0.3)
+    # One pause of a busy machine must not set the wait.
+    monkeypatch.setattr(hang_watch, "SLOWEST_CALL_FACTOR", 1)
     assert minimize(simulate, **BOWL, workers=0, retries=0).failed_calls == 0
     assert is_reported()

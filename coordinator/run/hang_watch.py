@@ -8,12 +8,12 @@ from collections.abc import Callable, Iterator
 
 from protocol import Floats, RunWarning
 
-LEAST_WAIT = 30.0
-"""Seconds. A shorter silence is never reported, however quick the calls have been."""
-SLOWER = 10
+LEAST_SILENCE_SECONDS = 30.0
+"""A shorter silence is never reported, however quick the calls have been."""
+SLOWEST_CALL_FACTOR = 10
 """A silence is reported once it has lasted this many times as long as the slowest call so far."""
-CHECKS_PER_WAIT = 10
-"""How often the silence is measured in `LEAST_WAIT`, which bounds how late the warning comes."""
+CHECKS_PER_SILENCE = 10
+"""How many checks fit into the least silence, which bounds how late the warning comes."""
 
 
 class HangWatch:
@@ -48,10 +48,12 @@ class HangWatch:
             done.set()
 
     def _watch(self, done: threading.Event, describe_awaited: Callable[[], str]) -> None:
-        while not done.wait(LEAST_WAIT / CHECKS_PER_WAIT):
+        while not done.wait(LEAST_SILENCE_SECONDS / CHECKS_PER_SILENCE):
             silence = time.monotonic() - self._last_heard
             slowest = self._slowest_seconds
-            if slowest is not None and silence > max(LEAST_WAIT, SLOWER * slowest):
+            if slowest is None:
+                continue
+            if silence > max(LEAST_SILENCE_SECONDS, SLOWEST_CALL_FACTOR * slowest):
                 message = (
                     f"No call has finished for {silence:.0f} s, though none took over "
                     f"{slowest:.2g} s before. The first that is awaited is at "
