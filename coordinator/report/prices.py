@@ -7,7 +7,7 @@ is tightened. A rate is hard to picture, so a sentence gives the cost of one sma
 import math
 import re
 
-from coordinator.problem.goals import Term
+from coordinator.problem.terms import Term
 from coordinator.report.estimates import format_estimate
 from protocol import Floats
 

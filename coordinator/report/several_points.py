@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from coordinator.problem import Problem
-from coordinator.problem.limits import varied
+from coordinator.problem.limits import varied_limit_index
 from coordinator.report.blocks import TextTable
 from coordinator.report.result_tables import points_table
 from coordinator.result_fields import ResultRecord
@@ -33,7 +33,7 @@ def point_axis(problem: Problem, point_count: int) -> PointAxis:
 
     [(name, values)] = problem.search.vary.items()
     assert problem.goal
-    limit = problem.goal.limits[varied(problem)]
+    limit = problem.goal.limits[varied_limit_index(problem)]
     if name == str(limit):  # The limit's text would show one of its values, as in "wait <= 15".
         name = limit.output
     return PointAxis(f"limit on {name}", values)

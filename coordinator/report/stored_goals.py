@@ -2,11 +2,11 @@
 
 from coordinator.journal import History
 from coordinator.problem import Problem
-from coordinator.problem.goals import Goals
+from coordinator.problem.goals import CompiledGoals
 from coordinator.problem.limits import variants
 
 
-def stored_goals(problem: Problem, history: History) -> Goals | None:
+def stored_goals(problem: Problem, history: History) -> CompiledGoals | None:
     """Return the objective and the constraints that a run's steps hold estimates of.
 
     The steps of a frontier follow its first value.

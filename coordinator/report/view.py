@@ -13,7 +13,7 @@ from coordinator.journal import History
 from coordinator.journal.file import is_being_written
 from coordinator.journal.records import StepRecord
 from coordinator.problem import Problem
-from coordinator.problem.goals import Goals
+from coordinator.problem.goals import CompiledGoals
 from coordinator.problem.record import from_record
 from coordinator.report.result_view import result_view, tracked_output_views
 from coordinator.report.slowest_round import slowest_round
@@ -121,7 +121,10 @@ def _faults_view(history: History) -> FaultsView:
 
 
 def _output_views(
-    goals: Goals, steps: Sequence[StepRecord], result: ResultRecord | None, units: dict[str, str]
+    goals: CompiledGoals,
+    steps: Sequence[StepRecord],
+    result: ResultRecord | None,
+    units: dict[str, str],
 ) -> list[OutputView]:
     """Return the objective and then each constraint, with its course over the given steps."""
     estimates = np.array([step.estimates for step in steps]).reshape(len(steps), len(goals.terms))

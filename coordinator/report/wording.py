@@ -1,13 +1,14 @@
 """The sentences that a result holds: how the search ended, the verdict, and the warnings."""
 
+from collections.abc import Mapping
 from typing import Any  # BRIDGE
 
 from coordinator.formatting import counted, duration
-from coordinator.inference.intervals import calls_for
-from coordinator.inference.measures import Measure
+from coordinator.inference.estimators import calls_needed
+from coordinator.inference.goal_estimator import GoalEstimator
 from coordinator.inference.validation import Validation
 from coordinator.journal import History
-from coordinator.problem.goals import Goals
+from coordinator.problem.goals import CompiledGoals
 
 TIME_LIMIT_TOLERANCE = 1.05
 """A run may overshoot its time limit by this factor, or by one call, without a warning."""
@@ -141,11 +142,11 @@ def _explain_undecided(
     verdict_by_column = enumerate(validation.verdicts, start=1)  # Column 0 is the objective's.
     undecided = {column for column, holds in verdict_by_column if holds == "undecided"}
 
-    if undecided.intersection(validation.guessed):
+    if undecided.intersection(validation.undersampled):
         return f"Feasibility is undecided for {names}: too few calls reach the tail."
     if undecided.issubset(validation.equalities):
         return f"Within the noise, {names} is met. No sample can prove an equality."
-    if undecided.issubset(validation.unbroken):
+    if undecided.issubset(validation.always_met):
         return f"Feasibility is undecided for {names}: the calls met it, but were too few."
 
     text = f"Feasibility is undecided: the limit lies within the noise for {names}."
@@ -155,21 +156,23 @@ def _explain_undecided(
     return f"{text} That is usual for a constraint that binds at the optimum. {advice}"
 
 
-def extreme_level_warnings(goals: Goals, measures: dict[int, Measure], calls: int) -> list[str]:
+def extreme_level_warnings(
+    goals: CompiledGoals, estimators: Mapping[int, GoalEstimator], calls: int
+) -> list[str]:
     """Warn of each quantile or CVaR whose level is too extreme for the validation round.
 
     Args:
         goals: The objective and the constraints.
-        measures: The estimates of the goals that are not plain means, by the goal's index.
+        estimators: The estimators of the goals that are not plain means, by the goal's index.
         calls: The successful validation calls at the point.
     """
     statistics = []
-    for index in measures:
+    for index in estimators:
         statistics.extend(goals.terms[index].tree.statistics)
 
     warnings = []
     for statistic in dict.fromkeys(statistics):  # Two goals may share a statistic.
-        needed_calls = calls_for(statistic.op, statistic.number)
+        needed_calls = calls_needed(statistic.op, statistic.number)
         if calls < needed_calls:
             warnings.append(
                 f"{statistic.text} is too extreme for this budget: its interval needs "

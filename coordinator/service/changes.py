@@ -6,7 +6,7 @@ import numpy as np
 
 from coordinator.geometry import Region
 from coordinator.problem import Problem
-from coordinator.problem.limits import moved
+from coordinator.problem.limits import with_value
 from coordinator.problem.settings import REMOTE
 from coordinator.service.requests import BoundPair, Bounds, LimitChange, RunRequest
 from protocol import Goal, Limit, ProblemError
@@ -69,7 +69,7 @@ def _with_moved_limits(goal: Goal | None, changes: dict[str, LimitChange]) -> Go
     for key, change in changes.items():
         for side, value in change.model_dump(exclude_none=True).items():
             for index in _select_limits(stated_limits, key, side):
-                new_limits[index] = moved(stated_limits[index], value)
+                new_limits[index] = with_value(stated_limits[index], value)
 
     if goal is None:
         return None

@@ -7,7 +7,7 @@ from coordinator.formatting import json_safe
 from coordinator.methods import METHODS
 from coordinator.problem import Problem
 from coordinator.problem.file import load_problem
-from coordinator.problem.limits import key_of
+from coordinator.problem.limits import limit_key
 from coordinator.problem.settings import REMOTE
 from coordinator.run.budget import planned_sizes
 from protocol import ProblemError
@@ -85,7 +85,7 @@ def _limits(problem: Problem) -> list[OfferedLimit]:
     if problem.goal is None:
         return []
     return [
-        OfferedLimit(name=str(limit), output=key_of(limit), side=limit.side, value=limit.value)
+        OfferedLimit(name=str(limit), output=limit_key(limit), side=limit.side, value=limit.value)
         for limit in problem.goal.limits
     ]
 

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Self
 from pydantic import Field, create_model, model_validator
 
 from coordinator.number_types import Count, Number
-from coordinator.problem.schema import RangeTable
+from coordinator.problem.goal_tables import RangeTable
 from coordinator.problem.settings import REMOTE
 from coordinator.service.state import Totals
 from coordinator.tables import Table

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from decision_problems import goals_on_wait_and_work
 
-from coordinator.report.prices import in_words
+from coordinator.report.prices import describe_prices
 
 
 @pytest.mark.parametrize(
@@ -28,7 +28,7 @@ def test_a_price_is_told_at_a_step_that_suits_its_limit(tmp_path, limit, price, 
     intervals = np.array([interval], float)
     spans = np.ones(1)
 
-    (if_met,) = in_words(constraints, prices, intervals, spans, ["yes"])
-    (if_broken,) = in_words(constraints, prices, intervals, spans, ["no"])
+    (if_met,) = describe_prices(constraints, prices, intervals, spans, ["yes"])
+    (if_broken,) = describe_prices(constraints, prices, intervals, spans, ["no"])
     assert words in if_met
     assert ("is broken" if words == "does not bind" else words) in if_broken
