@@ -19,10 +19,11 @@ from protocol.errors import (
     UnknownOutput,
     ZoslideError,
 )
+from protocol.execution import Execution
 from protocol.goal import Goal, Limit
 from protocol.kinds import Kind
 from protocol.oracle import Answers, Failure, Oracle, OracleInfo
-from protocol.settings import Execution, SimulatorSpec
+from protocol.simulator_spec import SimulatorSpec
 
 __all__ = [
     "SEED_LIMIT",

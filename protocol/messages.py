@@ -67,7 +67,6 @@ class AnswersMessage(TypedDict):
     notes: NotRequired[tuple[str, ...]]
     transcript: NotRequired[dict[str, str]]
     spans: NotRequired[tuple[Span, ...]]
-    printed: NotRequired[object]  # BRIDGE: cluster/actor.py adds this field to its replies.
 
 
 class ErrorMessage(TypedDict):

@@ -1,8 +1,7 @@
-"""The one HTTP client, through which both HTTP oracles and UM-Bridge servers are reached.
+"""The HTTP client that the clients of HTTP oracles and of UM-Bridge servers share.
 
-It is a thin layer on urllib3. With a hundred threads the client's CPU time sets the pace of a
-round, and urllib3 needs little of it; docs/performance.md has the figures. No other module of
-this package imports this one, so `import protocol` does not load urllib3.
+It is a thin layer on urllib3, and the one place that applies proxies and TLS. No other module of
+this package imports it, so `import protocol` does not load urllib3.
 """
 
 import base64

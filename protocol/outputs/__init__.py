@@ -16,7 +16,6 @@ from protocol.outputs.reading import (
 
 loosely = normalize_name  # BRIDGE
 renamed = respell_keys  # BRIDGE
-marked = describe_failure_value  # BRIDGE
 
 __all__ = [
     "Labelled",

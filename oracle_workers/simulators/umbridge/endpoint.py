@@ -3,12 +3,12 @@
 import re
 from http import HTTPStatus
 
+from oracle_workers.simulators.umbridge.direct import DirectClient, TextReply
 from protocol.http_api import JSON_MEDIA_TYPE
-from protocol.network import with_path
+from protocol.network import proxy_of, with_path
 from protocol.transport import (
     HttpClient,
     NotDelivered,
-    Reply,
     Request,
     default_tls_context,
     split_credentials,
@@ -42,28 +42,40 @@ class Endpoint:
             self._headers["Authorization"] = authorization
         self._client = HttpClient(slots, default_tls_context())
         self._client.check_proxy(self._url)
+        self._direct = DirectClient(self._url, self._headers, read_timeout)
+        self._goes_direct = self._url.startswith("http://") and proxy_of(self._url) is None
 
-    def send(self, route: str, body: str | None) -> Reply:
+    def send(self, route: str, body: str | None) -> TextReply:
         """POST a JSON body to a route such as "Evaluate", or GET the route if there is no body.
 
         Raises:
             TransportError: If the server did not answer.
         """
-        request = Request(
-            method="GET" if body is None else "POST",
-            url=with_path(self._url, f"/{route}"),
-            headers=self._headers,
-            body=None if body is None else body.encode(),
-            read_timeout=self._read_timeout,
-        )
-        reply = self._client.send(request, follow_redirects=True)
+        if body is None:
+            reply = self._request("GET", f"/{route}", None)
+        else:
+            reply = self._request("POST", f"/{route}", body.encode())
         if reply.status in _SERVER_DOWN_STATUSES:
             raise NotDelivered(f"it answered {reply.status}")
         return reply
 
+    def _request(self, method: str, path: str, body: bytes | None) -> TextReply:
+        if self._goes_direct:
+            direct_reply = self._direct.send(method, path, body)
+            if not HTTPStatus.MULTIPLE_CHOICES <= direct_reply.status < HTTPStatus.BAD_REQUEST:
+                return direct_reply
+            self._goes_direct = False  # The server redirects, so from now on urllib3 is needed.
+
+        request = Request(
+            method, with_path(self._url, path), self._headers, body, self._read_timeout
+        )
+        reply = self._client.send(request, follow_redirects=True)
+        return TextReply(reply.status, reply.text())
+
     def close(self) -> None:
         """Let go of every connection."""
         self._client.close()
+        self._direct.close()
 
 
 def without_secrets(url: str) -> str:

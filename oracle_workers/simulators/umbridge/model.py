@@ -5,16 +5,18 @@ import json
 import queue
 import re
 import threading
+from http import HTTPStatus
 from typing import Any, NamedTuple
 
 from oracle_workers.simulators.numbers import quote
 from oracle_workers.simulators.umbridge.balancer import LoadBalancer, Reservation
+from oracle_workers.simulators.umbridge.direct import TextReply
 from oracle_workers.simulators.umbridge.endpoint import Endpoint, without_secrets
 from protocol import Execution, Floats, OracleError, OutputError, SimulatorError, SimulatorSpec
 from protocol.network import FIRST_CONTACT_SECONDS, proxy_hint
 from protocol.outputs import Reading, read_outputs
 from protocol.simulator_kinds import UMBridgeSpec
-from protocol.transport import NotDelivered, Reply, TransportError
+from protocol.transport import NotDelivered, TransportError
 
 MAX_BROKEN_CONNECTIONS = 3
 """A call during which a server goes away this many times is taken to be what kills it."""
@@ -150,7 +152,9 @@ class UMBridgeModel:
                 continue
             return _read_answer(reply, reservation.server.url, route)
 
-    def _send_within_timeout(self, reservation: Reservation, route: str, body: str | None) -> Reply:
+    def _send_within_timeout(
+        self, reservation: Reservation, route: str, body: str | None
+    ) -> TextReply:
         """Send as `_send` does, but raise `ModelFailed` once the request is late.
 
         The request runs on a thread of its own, which outlives the timeout. So it keeps its slot
@@ -159,7 +163,7 @@ class UMBridgeModel:
         if self._timeout is None:
             return self._send(reservation, route, body)
 
-        outcomes: queue.SimpleQueue[Reply | TransportError] = queue.SimpleQueue()
+        outcomes: queue.SimpleQueue[TextReply | TransportError] = queue.SimpleQueue()
 
         def send_in_background() -> None:
             try:
@@ -181,7 +185,7 @@ class UMBridgeModel:
             if outcome is not None:
                 return outcome
 
-    def _send(self, reservation: Reservation, route: str, body: str | None) -> Reply:
+    def _send(self, reservation: Reservation, route: str, body: str | None) -> TextReply:
         """Send a request to its reserved server, and tell the balancer how it ended."""
         url = reservation.server.url
         fault = None
@@ -205,14 +209,15 @@ def _open_endpoint(url: str, execution: Execution) -> Endpoint:
         raise SimulatorError(f"{without_secrets(url)}: {error}.{proxy_hint(url)}") from None
 
 
-def _read_answer(reply: Reply, url: str, route: str) -> _Answer:
+def _read_answer(reply: TextReply, url: str, route: str) -> _Answer:
     """Parse a reply, or raise `ModelFailed` if it is an error or is not a JSON object."""
-    text = reply.text()
+    text = reply.text
     try:
         fields = json.loads(_with_json_constants(text))
     except ValueError:
         fields = None
-    if reply.is_success and isinstance(fields, dict) and "error" not in fields:
+    is_success = reply.status < HTTPStatus.MULTIPLE_CHOICES
+    if is_success and isinstance(fields, dict) and "error" not in fields:
         return _Answer(fields, text)
     raise ModelFailed(f"{without_secrets(url)}/{route} answered {reply.status}: {quote(text)}")
 
