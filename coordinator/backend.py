@@ -1,11 +1,23 @@
-"""The one place where the coordinator reaches into `oracle_workers`.
+"""Choose and open the backend that runs a problem's calls.
 
-Ray and FastAPI are imported only by the runs that need them.
+A backend is an implementation of `protocol.Oracle`. The rest of the coordinator knows only that
+interface, and this is its one file that may import `oracle_workers`. So it also passes on the few
+other things that the coordinator needs from there.
+
+To add a backend:
+
+1. Subclass `protocol.Oracle`, in `oracle_workers` if it runs the simulator itself.
+2. Declare the setting that asks for it in `protocol.execution`.
+3. Give it a member of `Backend`, a rule in `choose_backend` and a case in `open_oracle`.
+4. Add it to the `oracle` fixture in `tests/oracle_workers/test_oracle_contract.py`.
+
+Ray, FastAPI and the HTTP client are slow to import, so each is imported where it is first needed.
 """
 
 from __future__ import annotations
 
 from dataclasses import replace
+from enum import Enum, auto
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -16,7 +28,8 @@ from oracle_workers.scheduling.virtual import VirtualPool
 from oracle_workers.server.options import ServerOptions
 from oracle_workers.signals import default_signals_in_children
 from oracle_workers.simulators.templates import Templates
-from protocol import Execution, Oracle, ProblemError, SimulatorSpec
+from protocol import Execution, Goal, Oracle, ProblemError, SimulatorSpec
+from protocol.simulator_kinds import TemplateProgramSpec, UMBridgeSpec
 
 if TYPE_CHECKING:
     from oracle_workers.server.web import WebServer
@@ -34,6 +47,39 @@ __all__ = [
 ]
 
 
+class Backend(Enum):
+    """Where a run's calls are made."""
+
+    HTTP = auto()
+    """On a server, which has the simulator and workers of its own."""
+    IN_PROCESS = auto()
+    """In this process, on the calling thread or on a pool of threads."""
+    RAY = auto()
+    """On Ray actors, on this machine or on a cluster."""
+
+
+def choose_backend(spec: SimulatorSpec, execution: Execution) -> Backend:
+    """Return the backend that a simulator and the user's settings call for.
+
+    Raises:
+        ProblemError: If there is neither a simulator to run nor a server to ask.
+    """
+    if _oracle_url(spec, execution):
+        return Backend.HTTP
+    settings = spec.by_kind()
+    if settings is None:
+        raise ProblemError(
+            "this run's simulator was a Python callable, which a journal does not store. "
+            "Resume it from Python, passing the simulator, or through --oracle URL"
+        )
+    if execution.workers == 0:
+        return Backend.IN_PROCESS
+    # UM-Bridge servers do the work themselves, so they get actors only if the user asks.
+    if isinstance(settings, UMBridgeSpec) and not execution.workers and not execution.address:
+        return Backend.IN_PROCESS
+    return Backend.RAY
+
+
 def open_oracle(
     spec: SimulatorSpec,
     execution: Execution,
@@ -41,64 +87,111 @@ def open_oracle(
     shared: bool = False,
     logs: Path | None = None,
 ) -> Oracle:
-    """`logs` is a folder for what the simulator prints on workers."""
-    if url := execution.oracle or spec.url:
-        from coordinator.client import connect
+    """Open an oracle for a simulator, on the backend that `choose_backend` picks.
 
-        return connect(url, spec, execution, run_id)
-    if not (spec.python or spec.command or spec.umbridge):
-        raise ProblemError(
-            "this run's simulator was a Python callable, which a journal does not store. "
-            "Resume it from Python, passing the simulator, or through --oracle URL"
-        )
-    # UM-Bridge servers do the work themselves, so by default they get no actors.
-    if execution.workers == 0 or (spec.umbridge and not (execution.workers or execution.address)):
-        return LocalOracle(spec, execution, shared)
+    Args:
+        spec: The simulator.
+        execution: The user's settings for where and how calls run.
+        run_id: The run's id, by which an HTTP oracle knows the rounds of a resumed run again.
+        shared: Whether the oracle will serve several clients, and stand idle between their rounds.
+        logs: A folder for what the simulator prints on Ray's workers. None keeps nothing.
+
+    Returns:
+        The oracle, which the caller must close.
+    """
+    match choose_backend(spec, execution):
+        case Backend.HTTP:
+            return _open_http(spec, execution, run_id)
+        case Backend.IN_PROCESS:
+            return LocalOracle(spec, execution, shared)
+        case Backend.RAY:
+            return _open_ray(spec, execution, shared, logs)
+
+
+def _oracle_url(spec: SimulatorSpec, execution: Execution) -> str | None:
+    """Return the HTTP oracle to use, if any. One given for this run overrides the problem's own."""
+    return execution.oracle or spec.url
+
+
+def _open_http(spec: SimulatorSpec, execution: Execution, run_id: str) -> Oracle:
+    from coordinator.client import connect
+
+    url = _oracle_url(spec, execution)
+    assert url, "this backend is chosen only when there is a URL"
+    return connect(url, spec, execution, run_id)
+
+
+def _open_ray(spec: SimulatorSpec, execution: Execution, shared: bool, logs: Path | None) -> Oracle:
     from oracle_workers.cluster.pool import RayOracle
 
-    if spec.protocol == "template":  # A mistake is refused before Ray is paid for.
-        Templates(spec)
-    if logs:
+    settings = spec.by_kind()
+    if isinstance(settings, TemplateProgramSpec):
+        Templates(settings)  # This checks them, so that a mistake is refused before Ray starts.
+    if logs is not None:
         logs.mkdir(exist_ok=True)
     return RayOracle(spec, execution, logs, shared)
 
 
 def adopt_remote_goal(problem: Problem, execution: Execution) -> Problem:
-    """A problem that names no outputs takes the objective and limits of its HTTP oracle.
+    """Complete a problem from what its HTTP oracle says about itself, if it uses one.
 
-    One whose outputs are in doubt learns them from it.
+    A problem that names no outputs takes the oracle's objective and limits. One whose goals hold
+    names that may or may not be outputs learns from the oracle which of them are.
     """
-    spec, goal = problem.simulator, problem.goal
-    if (problem.names_outputs and spec.outputs) or not (execution.oracle or spec.url):
+    spec = problem.simulator
+    is_complete = problem.names_outputs and spec.outputs
+    if is_complete or not _oracle_url(spec, execution):
         return problem
     with open_oracle(spec, execution) as oracle:
-        info = oracle.info()
-    if problem.names_outputs and info.outputs:
-        return replace(problem, simulator=replace(spec, outputs=problem.naming.among(info.outputs)))
-    if problem.names_outputs or info.goal is None:
+        offered = oracle.info()
+
+    if problem.names_outputs:
+        if not offered.outputs:
+            return problem
+        outputs = problem.naming.among(offered.outputs)
+        return replace(problem, simulator=replace(spec, outputs=outputs))
+
+    if offered.goal is None:
         return problem
-    limits = dict.fromkeys([*info.goal.limits, *(goal.limits if goal else ())])
-    goal = replace(info.goal, limits=tuple(limits))
-    return replace(problem, goal=goal, simulator=replace(spec, outputs=info.outputs))
+    goal = _with_own_limits(offered.goal, problem.goal)
+    return replace(problem, goal=goal, simulator=replace(spec, outputs=offered.outputs))
+
+
+def _with_own_limits(remote_goal: Goal, own_goal: Goal | None) -> Goal:
+    """Return the oracle's goal, followed by any other limits that the problem states itself."""
+    limits = list(remote_goal.limits)
+    if own_goal is not None:
+        limits += own_goal.limits
+    distinct_limits = tuple(dict.fromkeys(limits))
+    return replace(remote_goal, limits=distinct_limits)
 
 
 def serve_oracle(problem: Problem, execution: Execution, options: ServerOptions) -> None:
-    from oracle_workers.server.app import Offer, serve
+    """Offer a problem's simulator over HTTP, until the process is told to stop."""
+    from oracle_workers.server.app import ServedProblem, serve
 
-    spec, region = problem.simulator, problem.region
-    if spec.outputs == ():  # Clients are told them before any call.
+    spec = problem.simulator
+    # Clients are told the outputs before any call, so they cannot wait for a first answer.
+    if spec.outputs == ():
         spec = replace(spec, outputs=problem.naming.likely())
-    offer = Offer(
-        spec.variables, problem.space.decode(problem.search_start), region.lower, region.upper,
-        spec.outputs, problem.goal, spec.kinds, problem.objection,
-    )  # fmt: skip
+    served_problem = ServedProblem(
+        variables=spec.variables,
+        start=problem.space.decode(problem.search_start),
+        lower=problem.region.lower,
+        upper=problem.region.upper,
+        outputs=spec.outputs,
+        goal=problem.goal,
+        kinds=spec.kinds,
+        objection=problem.objection,
+    )
+    # The port is bound first, so that one in use is reported before any worker is started.
     server = web_server("zoslide oracle", options)
     with open_oracle(spec, execution, shared=True) as oracle:
-        serve(server, oracle, offer)
+        serve(server, oracle, served_problem)
 
 
 def web_server(title: str, options: ServerOptions) -> WebServer:
-    """A bound server with the token, limits, health and metrics that both services have."""
+    """Return a bound server with the token, limits, health and metrics that both services have."""
     from oracle_workers.server.web import WebServer
 
     return WebServer(title, options)

@@ -13,11 +13,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from oracle_workers.runner import Runner
+from oracle_workers.runner import Invocation, Runner
 from protocol import (
     Answers,
     Execution,
-    Floats,
     Ints,
     Oracle,
     OracleInfo,
@@ -27,41 +26,61 @@ from protocol import (
 )
 from protocol.collector import Collector
 
-REPORT_SECONDS = 0.005
-"""Calls quicker than this are handed back in groups."""
-WAKE_SECONDS = 0.2
-"""A signal that lands on another thread, or just before a wait, is heard only on waking."""
+REPORT_INTERVAL_SECONDS = 0.005
+"""Calls that are quicker than this are handed back in groups, since each hand-over has a cost."""
+WAKE_INTERVAL_SECONDS = 0.2
+"""How often the caller's thread wakes while it waits for calls. A signal such as Ctrl-C that lands
+on another thread, or just before the wait, is handled only then."""
+SUBMITTED_PER_SLOT = 2
+"""A round keeps this many invocations submitted for each thread, so that a thread that finishes one
+finds the next waiting."""
 
-Piece = tuple[Ints, Floats, Ints]
-"""The calls, points and seeds of one invocation."""
+_FinishedQueue = queue.SimpleQueue[Future[Collector]]
 
 
 class LocalOracle(Oracle):
-    """Runs calls on the calling thread, or on a pool of `slots` threads if there are several."""
+    """Runs calls on the calling thread, or on a pool of threads if there are several slots.
+
+    Args:
+        spec: The simulator, which is built once and shared by all threads.
+        execution: The number of threads, the timeout and the retries.
+        shared: Whether it belongs to a server. Its clients' rounds then take turns on a pool of
+            threads, even if that has only one.
+    """
 
     def __init__(self, spec: SimulatorSpec, execution: Execution, shared: bool = False) -> None:
-        """`shared` is for a server, whose rounds take turns on the pool even with one slot."""
-        self._slots = execution.threads * len(spec.umbridge or "1")
-        # A thread finds its next call waiting, unless concurrent rounds must take turns.
-        self._depth = self._slots * (1 if shared else 2)
-        self._outputs, self._retries = spec.outputs, execution.retries
-        self._thread = threading.local()
-        self._pool = None
+        self._outputs = spec.outputs
+        self._max_retries = execution.retries
+        # Each UM-Bridge server takes `threads` calls at a time.
+        servers = len(spec.umbridge) if spec.umbridge else 1
+        self._slots = execution.threads * servers
+        # A round that queued work in advance would make the other clients' rounds wait for it.
+        self._max_submitted = self._slots if shared else self._slots * SUBMITTED_PER_SLOT
+
+        self._thread_state = threading.local()
+        self._slot_numbers = itertools.count()
+        self._pool: ThreadPoolExecutor | None = None
         if shared or self._slots > 1:
-            numbers = itertools.count()
-            self._pool = ThreadPoolExecutor(
-                self._slots, initializer=lambda: setattr(self._thread, "slot", next(numbers))
-            )
+            self._pool = ThreadPoolExecutor(self._slots, initializer=self._number_this_thread)
+            # It is built on a thread that will call it, as some handles require.
             self._runner = self._pool.submit(Runner, spec, execution).result()
         else:
             self._runner = Runner(spec, execution)
+
         # Programs and UM-Bridge keep their own time. Python code can only be sent an alarm.
-        self._alarm = execution.timeout if spec.python else None
-        on_thread = self._pool or threading.current_thread() != threading.main_thread()
-        if self._alarm and (on_thread or not hasattr(signal, "SIGALRM")):
-            self._alarm = None
+        self._alarm_seconds = execution.timeout if spec.python else None
+        if self._alarm_seconds and not self._can_use_alarm():
+            self._alarm_seconds = None
             message = "timeout cannot interrupt Python on a thread or on Windows; use workers=1"
             warnings.warn(message, RunWarning, stacklevel=2)
+
+    def _number_this_thread(self) -> None:
+        self._thread_state.slot = next(self._slot_numbers)
+
+    def _can_use_alarm(self) -> bool:
+        """Return whether SIGALRM can interrupt a call. Python handles it on the main thread."""
+        on_main_thread = threading.current_thread() is threading.main_thread()
+        return self._pool is None and on_main_thread and hasattr(signal, "SIGALRM")
 
     def info(self) -> OracleInfo:
         return OracleInfo(self._slots, self._outputs)
@@ -69,98 +88,146 @@ class LocalOracle(Oracle):
     def evaluate(
         self, batch: QueryBatch, calls: Ints | None = None, cancel: threading.Event | None = None
     ) -> Generator[Answers, None, None]:
-        cancel = cancel or threading.Event()
-        pieces = itertools.takewhile(
-            lambda _: not cancel.is_set(), self._pieces(batch, batch.select(calls))
-        )
-        return self._threaded(pieces, self._pool, cancel) if self._pool else self._inline(pieces)
-
-    def _pieces(self, batch: QueryBatch, calls: Ints) -> Iterator[Piece]:
-        if self._runner.vectorized:
-            for part in filter(len, np.array_split(calls, self._slots)):
-                yield part, batch.points_of(part), batch.seeds_of(part)
-            return
-        for block in batch.blocks(calls):
-            points, seeds = batch.points_of(block), batch.seeds_of(block)
-            for i in range(len(block)):
-                yield block[i : i + 1], points[i : i + 1], seeds[i : i + 1]
-
-    def _inline(self, pieces: Iterator[Piece]) -> Generator[Answers, None, None]:
-        for first in pieces:
-            done, due = Collector(), time.perf_counter() + REPORT_SECONDS
-            for piece in itertools.chain([first], pieces):
-                self._settle(piece, done)
-                if time.perf_counter() > due:
-                    break
-            yield done.answers()
-
-    def _threaded(
-        self, pieces: Iterator[Piece], pool: ThreadPoolExecutor, cancel: threading.Event
-    ) -> Generator[Answers, None, None]:
-        def work(piece: Piece) -> Collector:
-            done = Collector()
-            if not cancel.is_set():
-                self._settle(piece, done)
-            return done
-
-        running: set[Future[Collector]] = set()
-        finished: queue.SimpleQueue[Future[Collector]] = queue.SimpleQueue()
-        try:
-            while True:
-                for piece in itertools.islice(pieces, self._depth - len(running)):
-                    running.add(future := pool.submit(work, piece))
-                    future.add_done_callback(finished.put)
-                if not running:
-                    return
-                done, error = Collector(), None
-                for future in [_take(finished) for _ in range(finished.qsize() or 1)]:
-                    running.remove(future)
-                    error = error or future.exception()
-                    if not future.exception():
-                        done.absorb(future.result())
-                yield done.answers()
-                if error:
-                    raise error
-        finally:
-            for future in running:
-                future.cancel()
-
-    def _settle(self, piece: Piece, done: Collector, attempt: int = 0) -> None:
-        """Run a piece and retry its failures."""
-        known = len(done.failures)
-        with _alarm(self._alarm * len(piece[0])) if self._alarm else contextlib.nullcontext():
-            self._runner.run(*piece, getattr(self._thread, "slot", 0), done)
-        failures, done.failures[known:] = done.failures[known:], []
-        for failure in failures:
-            if failure.final or attempt == self._retries:
-                done.failures.append(replace(failure, final=True))
-            else:
-                row = piece[0] == failure.call
-                again = piece[0][row], piece[1][row], piece[2][row]
-                done.retries += 1
-                self._settle(again, done, attempt + 1)
+        if cancel is None:
+            cancel = threading.Event()
+        invocations = _until_cancelled(self._invocations(batch, batch.select(calls)), cancel)
+        if self._pool is None:
+            return self._run_inline(invocations)
+        return self._run_on_threads(invocations, self._pool, cancel)
 
     def close(self) -> None:
-        if self._pool:
+        if self._pool is not None:
             self._pool.shutdown(wait=False, cancel_futures=True)
         self._runner.close()
 
+    def _invocations(self, batch: QueryBatch, calls: Ints) -> Iterator[Invocation]:
+        """Yield an invocation for each call, or for each slot if the simulator is vectorized."""
+        if self._runner.vectorized:
+            for share in np.array_split(calls, self._slots):
+                if len(share):
+                    yield Invocation(share, batch.points_of(share), batch.seeds_of(share))
+            return
+        for block_calls in batch.blocks(calls):
+            block = Invocation(
+                block_calls, batch.points_of(block_calls), batch.seeds_of(block_calls)
+            )
+            for row in range(len(block_calls)):
+                yield block.select(slice(row, row + 1))
 
-def _take(finished: queue.SimpleQueue[Future[Collector]]) -> Future[Collector]:
-    while True:
+    def _run_inline(self, invocations: Iterator[Invocation]) -> Generator[Answers, None, None]:
+        """Run invocations on the calling thread, and yield their answers at intervals."""
+        for first in invocations:
+            collector = Collector()
+            report_at = time.perf_counter() + REPORT_INTERVAL_SECONDS
+            # The inner loop draws on the same iterator, so the outer one resumes after this group.
+            for invocation in itertools.chain([first], invocations):
+                self._run_with_retries(invocation, collector)
+                if time.perf_counter() > report_at:
+                    break
+            yield collector.answers()
+
+    def _run_on_threads(
+        self, invocations: Iterator[Invocation], pool: ThreadPoolExecutor, cancel: threading.Event
+    ) -> Generator[Answers, None, None]:
+        """Keep the pool supplied with invocations, and yield answers as they finish."""
+        submitted: set[Future[Collector]] = set()
+        finished: _FinishedQueue = queue.SimpleQueue()
+        try:
+            while True:
+                room = self._max_submitted - len(submitted)
+                for invocation in itertools.islice(invocations, room):
+                    future = pool.submit(self._run_unless_cancelled, invocation, cancel)
+                    submitted.add(future)
+                    future.add_done_callback(finished.put)
+                if not submitted:
+                    return
+                done = _take_finished(finished)
+                submitted.difference_update(done)
+                yield from _answers_then_error(done)
+        finally:
+            for future in submitted:
+                future.cancel()
+
+    def _run_unless_cancelled(self, invocation: Invocation, cancel: threading.Event) -> Collector:
+        collector = Collector()
+        if not cancel.is_set():
+            self._run_with_retries(invocation, collector)
+        return collector
+
+    def _run_with_retries(
+        self, invocation: Invocation, collector: Collector, retries_used: int = 0
+    ) -> None:
+        """Run an invocation, and run each call that fails again alone, until all are settled."""
+        earlier_failures = len(collector.failures)
+        self._run_once(invocation, collector)
+        new_failures = collector.failures[earlier_failures:]
+        del collector.failures[earlier_failures:]
+
+        for failure in new_failures:
+            if failure.final or retries_used == self._max_retries:
+                collector.failures.append(replace(failure, final=True))
+            else:
+                collector.retries += 1
+                retry = invocation.select(invocation.calls == failure.call)
+                self._run_with_retries(retry, collector, retries_used + 1)
+
+    def _run_once(self, invocation: Invocation, collector: Collector) -> None:
+        slot = getattr(self._thread_state, "slot", 0)  # The calling thread has no number.
+        if not self._alarm_seconds:
+            self._runner.run(invocation, slot, collector)
+            return
+        with _alarm(self._alarm_seconds * len(invocation.calls)):
+            self._runner.run(invocation, slot, collector)
+
+
+def _until_cancelled(
+    invocations: Iterator[Invocation], cancel: threading.Event
+) -> Iterator[Invocation]:
+    for invocation in invocations:
+        if cancel.is_set():
+            return
+        yield invocation
+
+
+def _take_finished(finished: _FinishedQueue) -> list[Future[Collector]]:
+    """Take all the futures that have finished, or wait for one if none has."""
+    count = max(1, finished.qsize())
+    futures: list[Future[Collector]] = []
+    while len(futures) < count:
         with contextlib.suppress(queue.Empty):
-            return finished.get(timeout=WAKE_SECONDS)
+            futures.append(finished.get(timeout=WAKE_INTERVAL_SECONDS))
+    return futures
+
+
+def _answers_then_error(futures: list[Future[Collector]]) -> Iterator[Answers]:
+    """Yield the answers of the futures that succeeded, and only then raise another's error.
+
+    So calls that have been paid for reach the journal, even though the round is about to fail.
+    """
+    collector = Collector()
+    errors = []
+    for future in futures:
+        error = future.exception()
+        if error is None:
+            collector.absorb(future.result())
+        else:
+            errors.append(error)
+    yield collector.answers()
+    if errors:
+        raise errors[0]
 
 
 @contextlib.contextmanager
 def _alarm(seconds: float) -> Iterator[None]:
-    def ring(*_: object) -> None:
+    """Raise TimeoutError in the block after so many seconds, and again if that is swallowed."""
+
+    def interrupt(*_: object) -> None:
         raise TimeoutError(f"the call timed out after {seconds:g} s")
 
-    handler = signal.signal(signal.SIGALRM, ring)
-    earlier = signal.setitimer(signal.ITIMER_REAL, seconds, seconds)
+    earlier_handler = signal.signal(signal.SIGALRM, interrupt)
+    earlier_timer = signal.setitimer(signal.ITIMER_REAL, seconds, seconds)
     try:
         yield
     finally:
-        signal.setitimer(signal.ITIMER_REAL, *earlier)
-        signal.signal(signal.SIGALRM, handler)
+        signal.setitimer(signal.ITIMER_REAL, *earlier_timer)
+        signal.signal(signal.SIGALRM, earlier_handler)

@@ -22,7 +22,7 @@ from oracle_workers.cluster.shipping import Fingerprint, is_same_folder, relocat
 from oracle_workers.cluster.slot_threads import SlotThreads
 from oracle_workers.cluster.worker_log import WorkerLog
 from oracle_workers.environment import set_environment
-from oracle_workers.runner import Runner
+from oracle_workers.runner import Invocation, Runner
 from oracle_workers.signals import default_signals_in_children
 from protocol import SimulatorError, SimulatorSpec, ZoslideError
 from protocol.collector import Collector
@@ -156,9 +156,8 @@ class _ChunkRunner:
                 if first_row >= chunk.width and time.perf_counter() > deadline:
                     return
                 rows = slice(first_row, first_row + calls_at_once)
-                self._runner.run(
-                    chunk.calls[rows], chunk.points[rows], chunk.seeds[rows], slot, collector
-                )
+                invocation = Invocation(chunk.calls[rows], chunk.points[rows], chunk.seeds[rows])
+                self._runner.run(invocation, slot, collector)
 
         self._slots.run(work, chunk.width)
         answers = collector.answers()

@@ -1,118 +1,231 @@
-"""Turn a program's whole output into a reading, or say why it has none."""
+"""Turn all that a program printed in one call into a `Reading`, or say why that cannot be done.
+
+There are two ways to fail. `ProgramFailed` means that this call gave no value, as when a solver
+gives up. `OutputError` means that the output does not fit the problem, which no retry would mend.
+"""
 
 import math
 import re
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
 
 from oracle_workers.simulators.numbers import is_missing, parse_line, parse_value, quote
 from oracle_workers.simulators.program import ProgramFailed
-from oracle_workers.simulators.text import named_values, rows_of
-from protocol import OutputError, SimulatorSpec, UnknownOutput
+from oracle_workers.simulators.text import Row, find_named_values, find_rows
+from protocol import OutputError, UnknownOutput
 from protocol.errors import suggest
 from protocol.outputs import Labelled, Reading, read_outputs
-from protocol.settings import NOMAD_LIMITS
+from protocol.simulator_kinds import NOMAD_CONSTRAINT_TYPES, NomadDriverSpec, ProgramSpec
 
 _DECIMAL_COMMA = re.compile(r"\s*[+-]?\d+,\d+(?:[eE][+-]?\d+)?\s*")
+"""A line such as 4,25, which may be two numbers or one."""
+_JSON_ARRAY = re.compile(r"\s*\[.*\]\s*")
 
 
-def checked(found: Any, spec: SimulatorSpec, text: str) -> Reading:
+def to_reading(outputs: Row | Mapping[str, float], spec: ProgramSpec, text: str) -> Reading:
+    """Pick the problem's outputs from those that were parsed. An error quotes their `text`."""
     try:
-        return read_outputs(found, spec)
+        return read_outputs(outputs, spec)
     except ValueError as error:
-        kind = UnknownOutput if isinstance(error, UnknownOutput) else OutputError
-        raise kind(f"the program gave {quote(text)}: {error}") from None
+        error_class = UnknownOutput if isinstance(error, UnknownOutput) else OutputError
+        raise error_class(f"the program gave {quote(text)}: {error}") from None
 
 
-def by_name(text: str, spec: SimulatorSpec) -> Reading:
-    """An output that is absent or unreadable fails the call, as a solver that gave up would."""
+def read_by_name_or_order(text: str, spec: ProgramSpec) -> Reading:
+    """Read outputs by name, and fall back on a line of numbers only if the text has no names.
+
+    This suits a program that prints much besides its outputs, as one that runs on templates does.
+    """
+    lines = text.splitlines()
+    if not spec.outputs:
+        return read_last_row(lines, spec)
+    goes_by_name = not spec.positions and (spec.read or find_named_values(text, spec.outputs))
+    if not goes_by_name and find_rows(lines, spec.outputs):
+        return read_last_row(lines, spec)
+    return _read_by_name(text, spec)
+
+
+# Outputs by name.
+
+
+def _read_by_name(text: str, spec: ProgramSpec) -> Reading:
+    """Read outputs by their names, or by the user's patterns. One that is absent fails the call."""
     wanted = spec.outputs or ()
-    found = named_values(text, wanted)
+    values = find_named_values(text, wanted)
     for name, pattern in spec.read.items():
-        matches = [each[each.re.groups and 1] for each in re.finditer(pattern, text, re.MULTILINE)]
-        found[name] = parse_value(matches[-1] or "") if matches else math.nan
+        values[name] = _last_match_value(pattern, text)
+
     for name in wanted:
-        if math.isnan(found.get(name, math.nan)):
-            lines = [line for line in text.splitlines() if name.lower() in line.lower()]
-            hint = f" ({suggest(name, found)})" if found and name not in found else ""
-            raise ProgramFailed(
-                f"gave no number for {name!r}{hint}, but {quote(lines[-1] if lines else text)}. "
-                "If it is there in another form, give a pattern for it under read"
-            )
-    if not found:
+        if math.isnan(values.get(name, math.nan)):
+            raise _missing_output(name, values, text)
+    if not values:
         raise ProgramFailed(f"printed no line of numbers, but {quote(text)}")
-    reading, order = checked(found, spec, text), list(found)
-    for name in (each for each in wanted if each not in spec.read):
-        for other in order[order.index(name) :]:
-            if other not in wanted and other.lower().endswith(f" {name.lower()}"):
-                reading.notes.append(
-                    f"The program prints {other!r} after {name!r}, and {name!r} was read. If the "
-                    "later one is meant, give a pattern for it under read."
-                )
+
+    reading = to_reading(values, spec, text)
+    for name in wanted:
+        if name not in spec.read:
+            reading.notes += _notes_on_longer_names(name, list(values), wanted)
     return reading
 
 
-def by_line(lines: Sequence[str], spec: SimulatorSpec, echo: Sequence[float] = ()) -> Reading:
-    """The last line of numbers, or else outputs by name. `echo` is the input, which is no rival."""
-    rows, text = rows_of(lines, spec.outputs or ()), "\n".join(lines)
-    last = next((line for line in reversed(lines) if line.strip()), "")
-    plain = [list(row.values) if isinstance(row, Labelled) else row for row in rows]
-    answers = [row for row in plain if row not in (list(echo), list(echo[1:]))]
-    if (
-        not answers
-        and last.strip()
-        and all(map(is_missing, last.replace(",", " ").split()))
-        and not _has_names(text, spec)
-    ):
-        raise ProgramFailed(f"answered {quote(last)}")
-    labelled = bool(rows) and isinstance(rows[-1], Labelled)
-    unfit = not (
-        answers and (labelled or spec.positions or len(plain[-1]) == len(spec.outputs or plain[-1]))
+def _last_match_value(pattern: str, text: str) -> float:
+    """Return the number in a pattern's last match: in its group, or else in all of it."""
+    matches = list(re.finditer(pattern, text, re.MULTILINE))
+    if not matches:
+        return math.nan
+    last = matches[-1]
+    word = last[1] if last.re.groups else last[0]
+    return parse_value(word or "")  # An optional group that did not match is None.
+
+
+def _missing_output(name: str, values: Mapping[str, float], text: str) -> ProgramFailed:
+    """Return the failure for an output without a number, quoting the last line that mentions it."""
+    mentioning_lines = [line for line in text.splitlines() if name.lower() in line.lower()]
+    shown = mentioning_lines[-1] if mentioning_lines else text
+    hint = f" ({suggest(name, values)})" if values and name not in values else ""
+    return ProgramFailed(
+        f"gave no number for {name!r}{hint}, but {quote(shown)}. "
+        "If it is there in another form, give a pattern for it under read"
     )
-    if spec.read or (unfit and not spec.output_types and _has_names(text, spec)):
-        return by_name(text, spec)
-    if not rows and re.fullmatch(r"\s*\[.*\]\s*", last):  # A JSON array.
-        return by_line([last.strip()[1:-1]], spec)
-    if not rows:
-        hint = ". To read outputs by name, name one as the objective" * bool(named_values(text, ()))
-        raise ProgramFailed(f"printed no line of numbers, but {quote(text)}{hint}")
-    line, notes = next(each for each in reversed(lines) if parse_line(each) is not None), []
-    row = rows[-1]
-    if _DECIMAL_COMMA.fullmatch(line) and not isinstance(row, Labelled):
-        if len(spec.outputs or ()) == 1 and not spec.positions and not spec.output_types:
-            row = [parse_value(line.strip())]
-        elif not spec.outputs:
+
+
+def _notes_on_longer_names(name: str, printed: list[str], wanted: Sequence[str]) -> list[str]:
+    """Warn of each name such as "final cost" that was printed after a wanted "cost"."""
+    notes = []
+    for later in printed[printed.index(name) :]:
+        if later not in wanted and later.lower().endswith(f" {name.lower()}"):
             notes.append(
-                "The program prints lines such as 4,25, which were read as two numbers. If that is "
-                "one number with a decimal comma, name it as the objective."
+                f"The program prints {later!r} after {name!r}, and {name!r} was read. If the "
+                "later one is meant, give a pattern for it under read."
             )
-    if not answers:
-        notes.append("The program's outputs were its own input. Was that only an echo?")
-    if answers and answers[0] != answers[-1] and not labelled:
-        notes.append(
-            "The program prints several lines of numbers in a call, and the last was read."
-            + " NOMAD would read the first." * (spec.protocol == "nomad")
+    return notes
+
+
+def _has_wanted_names(text: str, spec: ProgramSpec) -> bool:
+    """Return whether the text names an output of the problem's, or any if those are not known."""
+    if spec.outputs is None:
+        return False
+    values = find_named_values(text, spec.outputs)
+    if not spec.outputs:
+        return bool(values)
+    return any(name in values for name in spec.outputs)
+
+
+# A line of numbers.
+
+
+def is_echo(numbers: list[float], input_numbers: Sequence[float]) -> bool:
+    """Return whether a line only repeats the program's input, with its seed or without."""
+    return numbers in (list(input_numbers), list(input_numbers[1:]))
+
+
+def read_last_row(
+    lines: Sequence[str], spec: ProgramSpec, input_numbers: Sequence[float] = ()
+) -> Reading:
+    """Read the last line of numbers. If there is none that fits, read outputs by name.
+
+    Args:
+        lines: What the program printed.
+        spec: Its settings.
+        input_numbers: The seed and the point that it was sent on standard input. A line that
+            repeats them is not counted as an answer.
+    """
+    text = "\n".join(lines)
+    last_line = _last_line_with_text(lines)
+    rows = find_rows(lines, spec.outputs or ())
+    answers = [numbers for numbers in map(_numbers_of, rows) if not is_echo(numbers, input_numbers)]
+
+    if not answers and _is_only_missing_marks(last_line) and not _has_wanted_names(text, spec):
+        raise ProgramFailed(f"answered {quote(last_line)}")
+    if spec.read:
+        return _read_by_name(text, spec)
+    has_fitting_row = bool(answers) and _fits_outputs(rows[-1], spec)
+    if not has_fitting_row and not _nomad_output_types(spec) and _has_wanted_names(text, spec):
+        return _read_by_name(text, spec)
+
+    if rows:
+        reading = _read_row(rows[-1], _last_line_of_numbers(lines), spec)
+        reading.notes += _notes_on_other_rows(answers, rows[-1], spec)
+        return reading
+    if _JSON_ARRAY.fullmatch(last_line):
+        inside_brackets = last_line.strip()[1:-1]
+        return read_last_row([inside_brackets], spec)
+
+    message = f"printed no line of numbers, but {quote(text)}"
+    if find_named_values(text, wanted=()):
+        message += ". To read outputs by name, name one as the objective"
+    raise ProgramFailed(message)
+
+
+def _last_line_with_text(lines: Sequence[str]) -> str:
+    return next((line for line in reversed(lines) if line.strip()), "")
+
+
+def _last_line_of_numbers(lines: Sequence[str]) -> str:
+    return next(line for line in reversed(lines) if parse_line(line) is not None)
+
+
+def _numbers_of(row: Row) -> list[float]:
+    return list(row.values) if isinstance(row, Labelled) else row
+
+
+def _is_only_missing_marks(line: str) -> bool:
+    words = line.replace(",", " ").split()
+    return bool(line) and all(map(is_missing, words))
+
+
+def _fits_outputs(row: Row, spec: ProgramSpec) -> bool:
+    """Return whether a row could hold the problem's outputs, going by its length."""
+    if isinstance(row, Labelled) or spec.positions or not spec.outputs:
+        return True
+    return len(row) == len(spec.outputs)
+
+
+def _read_row(row: Row, line: str, spec: ProgramSpec) -> Reading:
+    """Read the row that is the answer. `line` is its text."""
+    output_types = _nomad_output_types(spec)
+    may_be_one_number = not isinstance(row, Labelled) and _DECIMAL_COMMA.fullmatch(line)
+    wants_one_number = len(spec.outputs or ()) == 1 and not spec.positions
+    if output_types:
+        row = _objective_then_constraints(_numbers_of(row), output_types, line)
+    elif may_be_one_number and wants_one_number:
+        row = [parse_value(line.strip())]
+
+    reading = to_reading(row, spec, line)
+    if may_be_one_number and not spec.outputs:
+        reading.notes.append(
+            "The program prints lines such as 4,25, which were read as two numbers. If that is "
+            "one number with a decimal comma, name it as the objective."
         )
-    reading = checked(_in_our_order(row, spec, line), spec, line)
-    reading.notes += notes
     return reading
 
 
-def _has_names(text: str, spec: SimulatorSpec) -> bool:
-    found = named_values(text, spec.outputs or ())
-    return (
-        bool(found)
-        and spec.outputs is not None
-        and (not spec.outputs or bool({*spec.outputs} & {*found}))
-    )
+def _notes_on_other_rows(answers: list[list[float]], last_row: Row, spec: ProgramSpec) -> list[str]:
+    """Warn if the last row may not be the answer. `answers` holds the rows that are no echoes."""
+    if not answers:
+        return ["The program's outputs were its own input. Was that only an echo?"]
+    # Under a header, several rows are a table of progress, whose last row is plainly the result.
+    if answers[0] == answers[-1] or isinstance(last_row, Labelled):
+        return []
+    note = "The program prints several lines of numbers in a call, and the last was read."
+    if isinstance(spec, NomadDriverSpec):
+        note += " NOMAD would read the first."
+    return [note]
 
 
-def _in_our_order(row: list[float] | Labelled, spec: SimulatorSpec, line: str) -> Any:
-    """NOMAD's output types say which is the objective, and which are constraints."""
-    types, numbers = spec.output_types, row.values if isinstance(row, Labelled) else row
-    if not types:
-        return row
-    if len(numbers) != len(types):
-        raise ProgramFailed(f"printed {quote(line)}, but output_types lists {len(types)} outputs")
-    limits = [value for value, kind in zip(numbers, types, strict=True) if kind in NOMAD_LIMITS]
-    return [numbers[types.index("OBJ")], *limits]
+def _nomad_output_types(spec: ProgramSpec) -> tuple[str, ...]:
+    return spec.output_types if isinstance(spec, NomadDriverSpec) else ()
+
+
+def _objective_then_constraints(
+    numbers: list[float], output_types: tuple[str, ...], line: str
+) -> list[float]:
+    """Put a NOMAD black box's numbers in the problem's order, dropping those of other types."""
+    if len(numbers) != len(output_types):
+        raise ProgramFailed(
+            f"printed {quote(line)}, but output_types lists {len(output_types)} outputs"
+        )
+    ordered = [numbers[output_types.index("OBJ")]]
+    for number, output_type in zip(numbers, output_types, strict=True):
+        if output_type in NOMAD_CONSTRAINT_TYPES:
+            ordered.append(number)
+    return ordered

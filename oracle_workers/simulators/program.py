@@ -1,5 +1,6 @@
-"""One child process in a folder and a process group of its own."""
+"""Run a simulator's child processes, each in a folder and a process group of its own."""
 
+import codecs
 import contextlib
 import errno
 import itertools
@@ -9,124 +10,225 @@ import signal
 import subprocess
 import sys
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import IO
 
 import psutil
 
-from oracle_workers.simulators.workplace import Workplace
-from protocol import Floats, SimulatorError, SimulatorSpec
-from protocol.kinds import as_word, typed
+from oracle_workers.simulators.program_setup import STDERR_FILE, ProgramSetup
+from protocol import Floats, Kind, SimulatorError
+from protocol.kinds import as_word, typed_values
+from protocol.simulator_kinds import ProgramSpec, TemplateProgramSpec
 
-STDERR_TAIL = 2000
-KEPT_FOLDERS = 5
-"""Of failed calls, for each worker. A few show the cause, and hundreds would fill a disk."""
+STDERR_TAIL_BYTES = 2000
+"""How much of the end of a program's standard error is quoted. The cause is usually there."""
+MAX_KEPT_FOLDERS = 5
+"""How many folders of failed calls each worker keeps. A few show the cause, and hundreds would fill
+a disk."""
+SEED_VARIABLE = "ZOSLIDE_SEED"
+"""The environment variable in which a process finds the seed of the call that started it."""
 LOG_VARIABLE = "ZOSLIDE_LOG"
-"""Set in a worker whose own output goes to a log."""
+"""This environment variable is set in a worker whose own output goes to a log. A program's standard
+error is then copied there too."""
 
 
 class ProgramFailed(Exception):
-    """One call of a program failed. Another attempt may succeed."""
+    """One call of a program failed. Another attempt may succeed.
+
+    Until `Program.explain_failure` has completed it, the message is the end of a sentence that
+    begins "the program", such as "timed out after 5 s".
+    """
 
 
-class Programs:
-    """Makes a simulator's processes, and ends those that are left."""
+class ProgramFamily:
+    """What all the processes of one simulator share. Threads may use it at once.
 
-    def __init__(self, spec: SimulatorSpec) -> None:
-        for word in (as_word(each) for kind in spec.kinds for each in kind.choices):
-            if word.split() != [word] and spec.protocol != "template":
-                raise SimulatorError(f"the program reads words, so it cannot take {word!r}")
-        self.workplace, self.failures = Workplace(spec), itertools.count()
+    Attributes:
+        setup: The command, environment and files that each process gets.
+        living: The programs that have not been ended yet.
+        closed: Whether the run is over, so that no more may start.
+
+    Raises:
+        SimulatorError: If a choice cannot be written for this kind of program, or the program is
+            not found.
+        ProblemError: If the files that it is to be given are wrong.
+    """
+
+    def __init__(self, spec: ProgramSpec) -> None:
+        if not isinstance(spec, TemplateProgramSpec):
+            _check_choices_are_words(spec.kinds)
+        self.setup = ProgramSetup(spec)
         self.living: set[Program] = set()
         self.closed = False
+        self._failure_numbers = itertools.count()
+
+    def may_keep_folder(self) -> bool:
+        """Count a failed call, and return whether it is among the few whose folders are kept."""
+        return next(self._failure_numbers) < MAX_KEPT_FOLDERS
 
     def close(self) -> None:
+        """End the processes that are left, and remove their folders."""
         self.closed = True
         for program in list(self.living):
             program.discard()
 
 
-def words_of(spec: SimulatorSpec, x: Floats) -> list[str]:
-    return list(map(as_word, typed(spec.kinds, x.tolist())))
-
-
 class Program:
-    def __init__(self, owner: Programs) -> None:
-        if owner.closed:
+    """One run of a program: a new call folder, and the process that `start` starts in it.
+
+    It must be ended with `discard` or `explain_failure`.
+
+    Attributes:
+        folder: The call folder, in which input files may be written before the start.
+    """
+
+    def __init__(self, family: ProgramFamily) -> None:
+        if family.closed:
             raise ProgramFailed("the run has ended")
-        self.folder, self._owner = Path(tempfile.mkdtemp(prefix="zoslide-call-")), owner
-        self.process: subprocess.Popen[bytes] | None = None
-        owner.living.add(self)
-        owner.workplace.furnish(self.folder)
+        self.folder = Path(tempfile.mkdtemp(prefix="zoslide-call-"))
+        self._family = family
+        self._running: subprocess.Popen[bytes] | None = None
+        family.living.add(self)
+        family.setup.populate(self.folder)
 
     def start(
         self, command: list[str], variables: Mapping[str, str], stdin: int, stdout: int | IO[bytes]
     ) -> subprocess.Popen[bytes]:
-        """Run `command`, with these environment `variables` added."""
-        environment = {**self._owner.workplace.environment, **variables, "PWD": str(self.folder)}
-        # A file, unlike a pipe, takes any flood without blocking the program.
-        with open(self.folder / "stderr.txt", "ab") as stderr:
+        """Start the process.
 
-            def run(*words: str) -> subprocess.Popen[bytes]:
+        Args:
+            command: The program and its arguments.
+            variables: Environment variables to add for this process.
+            stdin: Its standard input, as for `subprocess.Popen`.
+            stdout: Its standard output, likewise.
+
+        Raises:
+            ProgramFailed: If it could not be started.
+        """
+        environment = {**self._family.setup.environment, **variables, "PWD": str(self.folder)}
+        # A file, unlike a pipe, takes any flood of output without blocking the program.
+        with open(self.folder / STDERR_FILE, "ab") as stderr:
+
+            def spawn(words: list[str]) -> subprocess.Popen[bytes]:
                 return subprocess.Popen(
-                    words, stdin=stdin, stdout=stdout, stderr=stderr, bufsize=0,
-                    cwd=self.folder, env=environment, start_new_session=True,
-                )  # fmt: skip
+                    words,
+                    stdin=stdin,
+                    stdout=stdout,
+                    stderr=stderr,
+                    bufsize=0,
+                    cwd=self.folder,
+                    env=environment,
+                    start_new_session=True,
+                )
 
             try:
-                self.process = run(*command)
+                process = spawn(command)
             except OSError as error:
                 if error.errno != errno.ENOEXEC:
                     raise ProgramFailed(f"could not be started: {error}") from None
-                self.process = run("/bin/sh", *command)  # As execvp runs a script with no #! line.
-        return self.process
+                process = spawn(["/bin/sh", *command])  # As execvp runs a script with no #! line.
+            self._running = process
+        return process
 
-    def family(self) -> list[psutil.Process]:
-        with contextlib.suppress(psutil.Error):
-            if self.process:
-                root = psutil.Process(self.process.pid)
-                return [root, *root.children(recursive=True)]
-        return []
-
-    def kill(self) -> None:
-        """End the whole process group."""
-        process, self.process = self.process, None
-        self._owner.living.discard(self)
-        if process is not None:
-            with contextlib.suppress(ProcessLookupError, PermissionError):
-                os.killpg(process.pid, signal.SIGKILL)
-            process.wait()
-            for pipe in filter(None, (process.stdin, process.stdout)):
-                pipe.close()
-            if LOG_VARIABLE in os.environ:
-                sys.stderr.write(read_tail(self.folder / "stderr.txt", STDERR_TAIL))
+    def process_tree(self) -> list[psutil.Process]:
+        """Return the process and all of its descendants, or nothing if it is not running."""
+        process = self._running
+        if process is None:
+            return []
+        try:
+            root = psutil.Process(process.pid)
+            return [root, *root.children(recursive=True)]
+        except psutil.Error:
+            return []
 
     def discard(self) -> None:
-        self.kill()
+        """End the process, if it is still running, and remove the folder."""
+        self._kill()
         shutil.rmtree(self.folder, ignore_errors=True)
 
-    def explain(self, what: str) -> str:
-        """End the program, keep its folder if few are kept, and say what happened."""
-        self.kill()
-        stderr = read_tail(self.folder / "stderr.txt", STDERR_TAIL).strip()
-        said = f"\nIts standard error ends:\n{stderr}" if stderr else ""
-        kept = f" Its folder is kept: {self.folder}"
-        if next(self._owner.failures) >= KEPT_FOLDERS:
-            kept = f" Only the first {KEPT_FOLDERS} such folders are kept, in {self.folder.parent}."
+    def explain_failure(self, failure: ProgramFailed) -> ProgramFailed:
+        """End the process, and return the failure with all that could help the user to mend it.
+
+        The folder is kept for a look, unless enough have been kept already.
+        """
+        self._kill()
+        stderr = self._stderr_tail().strip()
+        message = f"the program {failure}."
+        if self._family.may_keep_folder():
+            message += f" Its folder is kept: {self.folder}"
+        else:
+            parent = self.folder.parent
+            message += f" Only the first {MAX_KEPT_FOLDERS} such folders are kept, in {parent}."
             self.discard()
-        return f"the program {what}.{kept}{self._owner.workplace.hint(stderr)}{said}"
+        message += self._family.setup.missing_file_hint(stderr)
+        if stderr:
+            message += f"\nIts standard error ends:\n{stderr}"
+        return ProgramFailed(message)
+
+    def _kill(self) -> None:
+        """Kill the whole process group, so that no child of the program is left behind."""
+        process = self._running
+        self._running = None
+        self._family.living.discard(self)
+        if process is None:
+            return
+        with contextlib.suppress(ProcessLookupError, PermissionError):
+            os.killpg(process.pid, signal.SIGKILL)
+        process.wait()
+        for pipe in (process.stdin, process.stdout):
+            if pipe is not None:
+                pipe.close()
+        if LOG_VARIABLE in os.environ:
+            sys.stderr.write(self._stderr_tail())
+
+    def _stderr_tail(self) -> str:
+        return read_tail(self.folder / STDERR_FILE, STDERR_TAIL_BYTES)
+
+
+def _check_choices_are_words(kinds: Sequence[Kind]) -> None:
+    """Refuse a choice that is empty or holds a blank, where blanks separate the values."""
+    for kind in kinds:
+        for choice in kind.choices:
+            word = as_word(choice)
+            if word.split() != [word]:
+                raise SimulatorError(f"the program reads words, so it cannot take {word!r}")
+
+
+def point_as_words(kinds: Sequence[Kind], x: Floats) -> list[str]:
+    """Return each value of a point as a program reads it, at full precision."""
+    return [as_word(value) for value in typed_values(kinds, x.tolist())]
 
 
 def read_tail(path: Path, size: int) -> str:
-    with contextlib.suppress(FileNotFoundError), open(path, "rb") as file:
-        wide = file.read(2) in (b"\xff\xfe", b"\xfe\xff")
-        file.seek(0 if wide else max(0, path.stat().st_size - size))
-        return file.read().decode("utf-16" if wide else "utf-8", errors="replace")
-    return ""
+    """Return the last `size` bytes of a file as text, or nothing if there is no such file.
+
+    A file that begins with a UTF-16 byte order mark is read whole, since the mark is needed.
+    """
+    try:
+        with open(path, "rb") as file:
+            is_utf16 = file.read(2) in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+            if is_utf16:
+                file.seek(0)
+                return file.read().decode("utf-16", errors="replace")
+            file.seek(max(0, path.stat().st_size - size))
+            return file.read().decode("utf-8", errors="replace")
+    except FileNotFoundError:
+        return ""
 
 
-def describe_exit(status: int) -> str:
-    if status >= 0:
-        return f"exited with status {status}"
-    return f"was killed by signal {-status} ({signal.strsignal(-status)})"
+def check_exit_status(status: int, ignore_status: bool, detail: str = "") -> None:
+    """Raise `ProgramFailed` if a program's exit status means that the call failed.
+
+    Args:
+        status: As `subprocess` gives it: the negative of a signal's number if one ended it.
+        ignore_status: Whether the user accepts any status. Death by a signal is still a failure.
+        detail: Text to put straight after the status in the message.
+    """
+    if status < 0:
+        raise ProgramFailed(f"was killed by signal {-status} ({signal.strsignal(-status)}){detail}")
+    if status > 0 and not ignore_status:
+        raise ProgramFailed(
+            f"exited with status {status}{detail}. "
+            "If its results are good even so, set ignore_status = true"
+        )

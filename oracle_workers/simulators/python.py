@@ -1,122 +1,92 @@
-"""Simulators written in Python: a function, a class or a factory."""
+"""The adapter for a simulator that is written in Python: a function, a class or a factory."""
 
 import contextlib
-import difflib
-import hashlib
-import importlib
 import inspect
 import os
-import re
-import sys
 import traceback
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 import numpy as np
 
-from oracle_workers.simulators.calling import accepts, caller, keyword_call
-from protocol import Floats, SimulatorError, SimulatorSpec, ZoslideError
-from protocol.settings import OURS, WithArgs
+from oracle_workers.environment import set_environment
+from oracle_workers.simulators.calling import (
+    Seed,
+    accepts_positional,
+    adapt_call,
+    find_keyword_convention,
+)
+from oracle_workers.simulators.importing import import_reference
+from protocol import Floats, SimulatorError, ZoslideError
+from protocol.simulator_kinds import PythonSpec, WithArgs
 
 
 class PythonModel:
-    """What it does to the process, such as changing NumPy's errors or the folder, is undone."""
+    """The user's callable, loaded into this process and called as `simulate(x, seed)`.
 
-    def __init__(self, spec: SimulatorSpec) -> None:
-        self._environment = {name: os.environ.get(name) for name in spec.env}
-        self._errors: Any = np.geterr()
-        self._target, self._home = None, os.getcwd()
-        os.environ.update(spec.env)
+    This may be the caller's own process, so the simulator's changes to it are contained. The
+    environment variables of `spec.env` and the working directory are restored on closing. If it
+    changes NumPy's handling of floating-point errors as it loads, that applies only in its calls.
+
+    Attributes:
+        notes: A warning for the user, if it is not clear where the seed should go.
+
+    Raises:
+        SimulatorError: If it cannot be imported or built, or takes the wrong arguments.
+    """
+
+    def __init__(self, spec: PythonSpec) -> None:
+        self._original_folder = os.getcwd()
+        self._original_environment = set_environment(spec.env)
+        self._target: Any = None
+        args = spec.python.args if isinstance(spec.python, WithArgs) else ()
         try:
-            args = spec.python.args if isinstance(spec.python, WithArgs) else ()
             with np.errstate():
-                self._target = _build(spec, bool(args))
-                self._errors = np.geterr()
-            self._call, self.notes = caller(self._target, spec, args)
+                self._target = _build_target(spec, has_args=bool(args))
+                self._numpy_errors = np.geterr()
+            adapted = adapt_call(self._target, spec, args)
         except BaseException:
             self.close()
             raise
+        self._simulate = adapted.simulate
+        self.notes = adapted.notes
 
-    def __call__(self, x: Floats, seed: Any) -> Any:
-        with np.errstate(**self._errors):
-            return self._call(x, seed)
+    def __call__(self, x: Floats, seed: Seed) -> Any:
+        with np.errstate(**self._numpy_errors):
+            return self._simulate(x, seed)
 
     def close(self) -> None:
+        """Call the simulator's own `close`, if it has one, and restore the process."""
         try:
-            if callable(close := getattr(self._target, "close", None)):
-                close()
+            close_target = getattr(self._target, "close", None)
+            if callable(close_target):
+                close_target()
         finally:
-            for name, value in self._environment.items():
-                os.environ.pop(name, None) if value is None else os.environ.update({name: value})
+            set_environment(self._original_environment)
             with contextlib.suppress(OSError):
-                os.chdir(self._home)
+                os.chdir(self._original_folder)
 
 
-def _build(spec: SimulatorSpec, has_args: bool) -> Any:
+def _build_target(spec: PythonSpec, has_args: bool) -> Any:
+    """Return the callable that makes calls, importing it and instantiating it as need be."""
     try:
         target: Any = spec.python.func if isinstance(spec.python, WithArgs) else spec.python
         if isinstance(target, str):
-            target = _load(target, Path(spec.folder))
-        factory = accepts(target, 0) and not accepts(target, 2) and not has_args
-        if inspect.isclass(target) or (factory and keyword_call(target, spec) != "seed"):
-            target = target()
+            target = import_reference(target, Path(spec.folder))
+        if inspect.isclass(target) or (not has_args and _is_factory(target, spec)):
+            return target()
+        return target
     except ZoslideError:
         raise
     except (Exception, SystemExit):
-        raise SimulatorError(
-            f"the simulator could not be built:\n{traceback.format_exc()}"
-        ) from None
-    return target
+        message = f"the simulator could not be built:\n{traceback.format_exc()}"
+        raise SimulatorError(message) from None
 
 
-def _refuse_our_names(folder: Path) -> None:
-    """Python keeps one module of a name, and ours is loaded already."""
-    for name in OURS:
-        ours = Path(__file__).resolve().parents[2] / name / "__init__.py"
-        theirs = [folder / f"{name}.py", folder / name / "__init__.py"]
-        for path in (each for each in theirs if each.is_file() and each.resolve() != ours):
-            pattern = rf"(?m)^\s*(from {name}\b|import (.*, *)?{name}\b)".encode()
-            for source in folder.glob("*.py"):
-                if re.search(pattern, source.read_bytes()):
-                    raise SimulatorError(
-                        f"{source.name} imports {name}, which is also a package of zoslide's. "
-                        f"Rename {path.relative_to(folder)}, and its imports"
-                    )
-
-
-def _load(reference: str, folder: Path) -> Any:
-    source, _, name = reference.rpartition(":")
-    if source.endswith(".py"):
-        found: Any = _import_file((folder / Path(source).expanduser()).resolve())
-    else:
-        if source.partition(".")[0] in OURS and (folder / f"{source}.py").is_file():
-            raise SimulatorError(f"zoslide has a package named {source}. Write {source}.py:{name}")
-        _extend_path(folder)
-        found = importlib.import_module(source)
-    for part in name.split("."):
-        if not hasattr(found, part):
-            close = difflib.get_close_matches(part, dir(found), 1)
-            hint = f"; did you mean {close[0]!r}?" if close else ""
-            raise SimulatorError(f"{source} has no {name!r}{hint}")
-        found = getattr(found, part)
-    return found
-
-
-def _extend_path(folder: Path) -> None:
-    _refuse_our_names(folder)
-    if str(folder) not in sys.path:
-        sys.path.insert(0, str(folder))
-
-
-def _import_file(path: Path) -> ModuleType:
-    """Import it afresh, under a name that can shadow no other module."""
-    if not path.is_file():
-        raise SimulatorError(f"the simulator's file {path} does not exist")
-    _extend_path(path.parent)
-    name = f"{path.stem}_{hashlib.sha256(bytes(path)).hexdigest()[:8]}"
-    module = sys.modules[name] = ModuleType(name)
-    module.__file__ = str(path)
-    # Compiled from the source each time: cached bytecode misses an edit within the same second.
-    exec(compile(path.read_bytes(), path, "exec", dont_inherit=True), vars(module))
-    return module
+def _is_factory(target: Any, spec: PythonSpec) -> bool:
+    """Return whether a function makes the simulator, and is not the simulator itself."""
+    if not accepts_positional(target, 0) or accepts_positional(target, 2):
+        return False
+    # `simulate(**values)` also needs no arguments, but it can take the variables and a seed.
+    keywords = find_keyword_convention(target, spec)
+    return keywords is None or keywords.seed_name != "seed"

@@ -17,18 +17,25 @@ from coordinator.methods.seeds import SeedStream
 
 pytestmark = pytest.mark.usefixtures("embedded_ray")
 BACKENDS = pytest.mark.parametrize("workers", [0, 2])
+# The bits of an undisturbed run, and a seed that it uses after its first rounds.
 CLEAN = bits(minimize(bowl, **BOWL, workers=0))
 LATE_SEED = int(SeedStream(0).take(100)[-1])
 
 
 def calls_with(wanted):
+    """How many calls of an undisturbed run have this seed."""
     seeds = []
-    minimize(lambda x, seed: seeds.append(seed) or bowl(x, seed), **BOWL, workers=0)
+
+    def recording(x, seed):
+        seeds.append(seed)
+        return bowl(x, seed)
+
+    minimize(recording, **BOWL, workers=0)
     assert wanted in seeds
     return seeds.count(wanted)
 
 
-def once(folder, mishap):
+def bowl_with_one(folder, mishap):
     """The bowl, with one mishap in the middle of the run."""
 
     def simulate(x, seed):
@@ -46,18 +53,20 @@ def once(folder, mishap):
 @pytest.mark.parametrize(
     ("workers", "mishap"),
     [
-        (0, lambda: sys.exit(0)),
-        (0, lambda: 1 / 0),
-        (2, lambda: sys.exit(0)),
-        (2, lambda: os._exit(1)),
-        (2, lambda: os.kill(os.getpid(), signal.SIGSEGV)),
-        (1, lambda: os.kill(os.getpid(), signal.SIGKILL)),
-        (1, lambda: os.kill(os.getpid(), signal.SIGSTOP)),
+        pytest.param(0, lambda: sys.exit(0), id="in-process exit"),
+        pytest.param(0, lambda: 1 / 0, id="in-process exception"),
+        pytest.param(2, lambda: sys.exit(0), id="exit"),
+        pytest.param(2, lambda: os._exit(1), id="hard exit"),
+        pytest.param(2, lambda: os.kill(os.getpid(), signal.SIGSEGV), id="segfault"),
+        pytest.param(1, lambda: os.kill(os.getpid(), signal.SIGKILL), id="killed"),
+        pytest.param(1, lambda: os.kill(os.getpid(), signal.SIGSTOP), id="frozen"),
     ],
 )
 def test_one_mishap_leaves_the_same_bits(workers, mishap, tmp_path):
-    result = minimize(once(tmp_path, mishap), **BOWL, workers=workers, duplicate_stragglers=False)
-    assert bits(result) == CLEAN and result.retried_calls > 0
+    simulate = bowl_with_one(tmp_path, mishap)
+    result = minimize(simulate, **BOWL, workers=workers, duplicate_stragglers=False)
+    assert bits(result) == CLEAN
+    assert result.retried_calls > 0
 
 
 @pytest.mark.parametrize("new_session", [False, True])
@@ -68,20 +77,19 @@ def test_a_hang_is_timed_out_and_its_child_ends(new_session, tmp_path):
         (tmp_path / "child").write_text(str(child.pid))
         child.wait()
 
-    assert bits(minimize(once(tmp_path, hang), **BOWL, workers=1, timeout=1)) == CLEAN
+    assert bits(minimize(bowl_with_one(tmp_path, hang), **BOWL, workers=1, timeout=1)) == CLEAN
     wait_until(lambda: is_gone(int((tmp_path / "child").read_text())), 20)
 
 
 def test_a_hang_in_process_is_timed_out(tmp_path):
-    assert (
-        bits(minimize(once(tmp_path, lambda: time.sleep(300)), **BOWL, workers=0, timeout=0.5))
-        == CLEAN
-    )
+    simulate = bowl_with_one(tmp_path, lambda: time.sleep(300))
+    assert bits(minimize(simulate, **BOWL, workers=0, timeout=0.5)) == CLEAN
 
 
 def test_a_straggler_is_overtaken_and_holds_up_no_later_round(tmp_path):
-    result = minimize(once(tmp_path, lambda: time.sleep(3000)), **BOWL, workers=2)
-    assert bits(result) == CLEAN and result.duplicated_calls > 0
+    result = minimize(bowl_with_one(tmp_path, lambda: time.sleep(3000)), **BOWL, workers=2)
+    assert bits(result) == CLEAN
+    assert result.duplicated_calls > 0
 
 
 @pytest.mark.parametrize("threads", [1, 4])
@@ -95,7 +103,8 @@ def test_a_call_that_always_kills_its_worker_is_isolated(threads):
 
     result = minimize(deadly, **BOWL, workers=2, threads=threads, retries=0)
     assert bits(result) == bits(minimize(dropped, **BOWL, workers=0))
-    assert result.failed_calls == calls_with(LATE_SEED) and "crashed" in result.message
+    assert result.failed_calls == calls_with(LATE_SEED)
+    assert "crashed" in result.message
 
 
 @BACKENDS
@@ -110,11 +119,9 @@ def test_always_raising_stops_the_first_round(workers):
 @pytest.mark.parametrize("bad", [np.nan, np.inf])
 @pytest.mark.parametrize("method", ["adaptive", "mirror-prox"])
 def test_one_seed_in_twenty_is_dropped_counted_and_reported(bad, method, tmp_path):
-    options = (
-        {"radius": 0.01, "multiplier_bound": 3, "step": 0.1, "batch": 1}
-        if method != "adaptive"
-        else {}
-    )
+    options = {}
+    if method == "mirror-prox":
+        options = {"radius": 0.01, "multiplier_bound": 3, "step": 0.1, "batch": 1}
     with pytest.warns(RunWarning, match="calls failed.*bias"):
         result = minimize(
             lambda x, seed: bowl(x, seed) if seed % 20 else (0.0, bad),
@@ -125,15 +132,12 @@ def test_one_seed_in_twenty_is_dropped_counted_and_reported(bad, method, tmp_pat
             run_dir=tmp_path,
         )
     calls = load_calls(tmp_path)
-    assert (
-        result.failed_calls
-        == (calls["seed"] % 20 == 0).sum()
-        == np.isnan(calls["values"][:, 0]).sum()
-    )
+    assert result.failed_calls == (calls["seed"] % 20 == 0).sum()
+    assert result.failed_calls == np.isnan(calls["values"][:, 0]).sum()
     np.testing.assert_allclose(result.x, [1.5, 0.5], atol=0.08)
 
 
-def test_a_region_that_fails_is_named():
+def test_the_error_names_the_region_in_which_calls_fail():
     def simulate(x, seed):
         return bowl(x, seed) if x[0] < 1 else np.nan
 
@@ -146,7 +150,7 @@ def test_a_region_that_fails_is_named():
     ("returned", "shown"),
     [("1.5", "'1.5'"), (None, "None"), ((1, 2, 3), "3 outputs where 2"), ({"cost": 1}, "'cost'")],
 )
-def test_a_wrong_output_is_shown(returned, shown, workers):
+def test_a_return_value_of_the_wrong_form_is_shown_in_the_error(returned, shown, workers):
     with pytest.raises(SimulatorError, match=shown):
         minimize(
             lambda x, seed: returned if seed == LATE_SEED else bowl(x, seed),
@@ -157,16 +161,16 @@ def test_a_wrong_output_is_shown(returned, shown, workers):
 
 @BACKENDS
 @pytest.mark.slow
-def test_every_form_gives_the_same_bits(workers, tmp_path):
+def test_a_class_a_factory_rows_and_names_all_give_the_same_bits(workers, tmp_path):
     class Model:
         def __init__(self):
             self.lock = threading.Lock()
             (tmp_path / f"built-{os.getpid()}-{time.time_ns()}").touch()
 
         def __call__(self, x, seed):
-            found = bowl(x, seed)
+            cost, excess = bowl(x, seed)
             x[:] = 99
-            return found[0], np.array(found[1:])
+            return cost, np.array([excess])
 
     def rows(points, seeds):
         return np.array(list(map(bowl, points, seeds)))
@@ -181,7 +185,8 @@ def test_every_form_gives_the_same_bits(workers, tmp_path):
     assert bits(run(Model)) == CLEAN
     builders = [path.name.split("-")[1] for path in tmp_path.iterdir()]
     assert len(builders) == len(set(builders))
-    assert bits(run(lambda: Model())) == bits(run(rows, vectorized=True)) == CLEAN
+    assert bits(run(lambda: Model())) == CLEAN
+    assert bits(run(rows, vectorized=True)) == CLEAN
     result = run(named, objective={"maximize": "profit"}, constraints={"spare": {"min": 0}})
     assert (result.x.tolist(), result.fun) == (CLEAN["x"], -CLEAN["fun"])
 
@@ -224,12 +229,16 @@ def test_workers_that_cannot_be_placed_say_so():
         minimize(bowl, **BOWL, workers=1, cpus_per_worker=4096, patience=1)
 
 
-def test_a_round_is_accounted_for():
-    result = minimize(
-        lambda x, seed: time.sleep(0.002) or bowl(x, seed), **BOWL, workers=1, threads=4
-    )
+def test_the_parts_of_a_rounds_timing_add_up_to_its_wall_time():
+    def slow_bowl(x, seed):
+        time.sleep(0.002)
+        return bowl(x, seed)
+
+    result = minimize(slow_bowl, **BOWL, workers=1, threads=4)
     for timing, wall in zip(result.round_timings, result.round_seconds, strict=True):
         parts = [timing[key] for key in ("planning", "transport", "simulation", "waiting", "inner")]
-        assert min(parts) >= 0 and sum(parts) == pytest.approx(wall)
-        assert timing["slots"] == 4 and 0 < timing["utilisation"] <= 1
+        assert min(parts) >= 0
+        assert sum(parts) == pytest.approx(wall)
+        assert timing["slots"] == 4
+        assert 0 < timing["utilisation"] <= 1
         assert 0.002 <= timing["call_p50"] <= timing["call_p99"]
