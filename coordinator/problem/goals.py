@@ -257,7 +257,6 @@ class CompiledGoals:
         """Return the places of the equalities among the constraints, without the objective."""
         return [term_index - 1 for term_index in self._equalities]
 
-    aims = layout  # BRIDGE
     prices = constraint_multipliers  # BRIDGE
     price_intervals = constraint_multiplier_intervals  # BRIDGE
     sample = staticmethod(per_call_values)  # BRIDGE

@@ -7,14 +7,11 @@ import numpy as np
 from scipy import sparse
 
 from coordinator.geometry import Ball, Domain, LinearConstraints, Projection, Region, Simplex
-from coordinator.problem.fingerprint import simulator_fingerprint as fingerprint  # noqa: F401  # BRIDGE
 from coordinator.problem.known_constraints import ConstraintFunction
 from coordinator.problem.problem import Problem
 from coordinator.problem.record_types import DomainRecord, LinearRecord, ProblemRecord
 from coordinator.problem.settings import SearchSettings
 from protocol import Floats, Goal, JournalError, Kind, SimulatorSpec, codec
-
-_Record = Any  # BRIDGE: ProblemRecord, once journal.records.StoredProblem is that too.
 
 _DECISIVE_SIMULATOR_KEYS = ("variables", "outputs", "kinds", "failure_values")
 """What of a simulator belongs to the problem. Its other keys say only how it is reached."""
@@ -23,7 +20,7 @@ _KEYS_FREE_TO_CHANGE = ("title", "simulator", "budget", "rounds", "time_limit", 
 """A run that is resumed with other values of these is still the same run."""
 
 
-def to_record(problem: Problem) -> _Record:
+def to_record(problem: Problem) -> ProblemRecord:
     """Return the problem as a journal stores it, which is without its callables."""
     region = problem.region
     functions = [[function.name, function.lower, function.upper] for function in problem.functions]
@@ -43,7 +40,7 @@ def to_record(problem: Problem) -> _Record:
     return cast(ProblemRecord, codec.unpack(codec.pack(record)))
 
 
-def from_record(record: _Record) -> Problem:
+def from_record(record: ProblemRecord) -> Problem:
     """Rebuild a stored problem.
 
     A journal holds no code. So a simulator that was a callable is left out, and a projection or a
@@ -76,7 +73,7 @@ def from_record(record: _Record) -> Problem:
     )
 
 
-def differences(stored: _Record, current: ProblemRecord) -> list[str]:
+def differences(stored: ProblemRecord, current: ProblemRecord) -> list[str]:
     """Describe each change that makes `current` another problem. More budget is no change."""
     before = _decisive_parts(stored)
     now = _decisive_parts(current)
