@@ -36,7 +36,7 @@ from coordinator.plain_dicts import accepts_plain_dicts
 from coordinator.problem import Problem
 from coordinator.problem.arguments import as_simulator
 from coordinator.problem.points import implied_variables
-from coordinator.problem.scipy_forms import as_callback
+from coordinator.problem.scipy_callback import as_callback
 from coordinator.problem.settings import SearchSettings, adjust
 from coordinator.results.result import Result, Results, UsuallyResult, each_answer, split_answers
 from coordinator.run.budget import evaluation

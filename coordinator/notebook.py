@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from coordinator.journal import History
-from coordinator.report.progress import Show, observer, progress
+from coordinator.report.progress import ShowProgress, progress_observer, terminal_progress
 from coordinator.results.result import Result
 from coordinator.run.progress import Observer
 
@@ -36,8 +36,8 @@ def run_with_progress(run: Run, folder: Path | None, show_progress: bool | None)
         show_progress: Whether to show a bar. None shows one in a notebook only.
     """
     if not _in_notebook():
-        with _progress_bar(progress, bool(show_progress)) as show:
-            return run(folder, observer(show))
+        with _progress_bar(terminal_progress, bool(show_progress)) as show:
+            return run(folder, progress_observer(show))
 
     is_temporary = folder is None
     if folder is None:
@@ -46,7 +46,7 @@ def run_with_progress(run: Run, folder: Path | None, show_progress: bool | None)
         show_progress = True
     try:
         with _progress_bar(_notebook_bar, show_progress) as show:
-            result = run(folder, observer(show))
+            result = run(folder, progress_observer(show))
     except BaseException:
         _after_interruption(folder, is_temporary)
         raise
@@ -65,8 +65,8 @@ def _in_notebook() -> bool:
 
 
 def _progress_bar(
-    open_bar: Callable[[str], contextlib.AbstractContextManager[Show]], is_wanted: bool
-) -> contextlib.AbstractContextManager[Show]:
+    open_bar: Callable[[str], contextlib.AbstractContextManager[ShowProgress]], is_wanted: bool
+) -> contextlib.AbstractContextManager[ShowProgress]:
     """Open a bar, or a stand-in that shows nothing."""
     if is_wanted:
         return open_bar(FIRST_STATUS)
@@ -74,7 +74,7 @@ def _progress_bar(
 
 
 @contextlib.contextmanager
-def _notebook_bar(first_text: str) -> Iterator[Show]:
+def _notebook_bar(first_text: str) -> Iterator[ShowProgress]:
     """Display a progress bar as plain HTML, which needs no widgets."""
     from IPython.display import display
 

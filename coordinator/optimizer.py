@@ -22,8 +22,8 @@ from coordinator.keywords import (
     Vector,
 )
 from coordinator.plain_dicts import UncheckedKeywords
-from coordinator.problem.reading import Reader
-from coordinator.problem.scipy_forms import as_callback
+from coordinator.problem.reading import AnswerReader
+from coordinator.problem.scipy_callback import as_callback
 from coordinator.result_fields import NamedValues
 from coordinator.results.result import UsuallyResult, split_answers
 from coordinator.run.budget import planned_sizes
@@ -85,6 +85,7 @@ class Optimizer:
         self, *positional: object, _from_dict: object, **keywords: Unpack[UncheckedKeywords]
     ) -> None: ...
 
+    # mypy objects that this cannot take all that the second overload can, which is as meant.
     def __init__(  # type: ignore[misc]
         self,
         x0: Vector | None = None,
@@ -187,7 +188,7 @@ class Optimizer:
     def _start_driver(self) -> None:
         """Start a driver, which replays the journal up to the first calls that it lacks."""
         slots = self._slots  # The driver must not refer to `self`, or it would keep the lock.
-        self._reader = Reader(self._problem, self._journal.history.outputs)
+        self._reader = AnswerReader(self._problem, self._journal.history.outputs)
         self._driver = run_to_result(
             self._problem,
             self._journal,

@@ -14,10 +14,11 @@ from coordinator.journal import History
 from coordinator.problem import Problem
 from coordinator.problem.arguments import as_kinds, as_names, as_region, as_simulator, as_start
 from coordinator.problem.naming import with_outputs
-from coordinator.problem.schema import AnySimulator, Arguments
-from coordinator.problem.scipy_forms import split_constraints
+from coordinator.problem.schema import Arguments
+from coordinator.problem.scipy_constraints import split_constraints
 from coordinator.problem.settings import SearchSettings, adjust, split_settings
-from coordinator.problem.variables import unpack
+from coordinator.problem.simulator_table import SharedSimulatorTable
+from coordinator.problem.variables import unpack_variables
 from protocol import Execution, Floats, Kind, ProblemError, SimulatorSpec
 
 DRAWN_SEED_BITS = 63
@@ -82,15 +83,15 @@ def state_problem(
     stated = _state_variables(variables, x0, bounds, names, integrality)
     dimension = len(stated.start)
 
-    comparisons, linear_constraints, functions = split_constraints(constraints, stated.start)
-    if linear_constraints:
-        linear = _joined(linear, linear_constraints)
-    goal_tables = {"objective": objective, "constraints": comparisons or {}}
+    by_form = split_constraints(constraints, stated.start)
+    if by_form.linear:
+        linear = _joined(linear, by_form.linear)
+    goal_tables = {"objective": objective, "constraints": by_form.stated or {}}
     goal = Arguments.checked(goal_tables).goal()
 
     simulator_keys = {"outputs": outputs, "failure_values": failure_values, "env": env or {}}
     simulator_settings = replace(
-        SimulatorSpec.from_record(AnySimulator.checked(simulator_keys).record()),
+        SimulatorSpec.from_record(SharedSimulatorTable.checked(simulator_keys).record()),
         kinds=stated.kinds,
         vectorized=vectorized,
         variables=as_names(stated.names, dimension),
@@ -108,7 +109,7 @@ def state_problem(
         goal=goal,
         search=SearchSettings.checked(given.search),
         title=getattr(simulate, "__name__", "problem"),
-        functions=tuple(functions),
+        functions=tuple(by_form.functions),
     )
     return problem, adjust(Execution(), **given.execution)
 
@@ -139,7 +140,7 @@ def _state_variables(
 
     if any(argument is not None for argument in (x0, bounds, names, integrality)):
         raise ProblemError("variables takes the place of x0, bounds, names and integrality")
-    start, table_bounds, kinds = unpack(tables)
+    start, table_bounds, kinds = unpack_variables(tables)
     return _StatedVariables(start, kinds, list(tables), table_bounds)
 
 

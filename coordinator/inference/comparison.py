@@ -7,7 +7,7 @@ from scipy import special
 
 from coordinator.inference.goal_samples import GoalSamples, sample_goals
 from coordinator.inference.intervals import RISK, student_interval, varies
-from coordinator.problem.goals import Goals
+from coordinator.problem.goals import CompiledGoals
 from protocol import Floats
 
 RESAMPLES = 400
@@ -49,7 +49,7 @@ class Improvement:
 
 
 def estimate_improvement(
-    goals: Goals, point: CallsAtPoint, reference: CallsAtPoint
+    goals: CompiledGoals, point: CallsAtPoint, reference: CallsAtPoint
 ) -> Improvement | None:
     """Estimate the gain at `point` over `reference`, which had the same seeds in the same order.
 

@@ -5,15 +5,14 @@ An example is `served / demand`, a ratio of two means. Below, a goal has k stati
 """
 
 import bisect
-from typing import Any
 
 import numpy as np
 
 from coordinator.inference.estimators import calls_needed, estimate
 from coordinator.inference.intervals import RISK, normal_critical_value, student_interval
 from coordinator.inference.quantiles import resampled_quantiles
-from coordinator.problem.goals import Goals, Term
-from coordinator.problem.tree import Node, slopes
+from coordinator.problem.terms import Term, per_call_values
+from coordinator.problem.tree import Leaves, Node, slopes
 from protocol import Floats, Ints, ProblemError
 
 ERROR_DRAWS = 4000
@@ -47,14 +46,14 @@ class GoalEstimator:
         is_undersampled: Whether the calls are too few to reach the tail of a quantile or `cvar`.
     """
 
-    def __init__(self, term: Term, leaves: dict[Node, Any], calls: int) -> None:
+    def __init__(self, term: Term, leaves: Leaves, calls: int) -> None:
         """`leaves` has the value of each output and variable, in each of so many `calls`."""
         self._term = term
         self._leaves = leaves
         self._calls = calls
         self._nodes = term.tree.statistics
         self._estimates = [
-            estimate(node.op, Goals.sample(node, leaves, calls), node.number)
+            estimate(node.op, per_call_values(node, leaves, calls), node.number)
             for node in self._nodes
         ]
         self._statistics = np.array([statistic.value for statistic in self._estimates])
@@ -91,7 +90,7 @@ class GoalEstimator:
         columns = []
         for node, statistic in zip(self._nodes, self._estimates, strict=True):
             if node.op == "quantile":
-                sample = Goals.sample(node, self._leaves, self._calls)
+                sample = per_call_values(node, self._leaves, self._calls)
                 columns.append(resampled_quantiles(sample, resamples, node.number))
             else:
                 columns.append(statistic.samples[resamples].mean(axis=1))
@@ -118,7 +117,7 @@ class GoalEstimator:
         if not np.isfinite(self.value):
             self._term.refuse(dict(zip(self._nodes, self._statistics, strict=True)))
 
-    def _leaves_with(self, statistics: Floats) -> dict[Node, Any]:
+    def _leaves_with(self, statistics: Floats) -> Leaves:
         return self._leaves | dict(zip(self._nodes, statistics.T, strict=True))
 
     def _value_at(self, statistics: Floats) -> Floats:

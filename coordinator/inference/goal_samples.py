@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from coordinator.inference.goal_estimator import GoalEstimator
-from coordinator.problem.goals import Goals, Term
+from coordinator.problem.goals import CompiledGoals
+from coordinator.problem.terms import Term
 from protocol import Floats
 
 
@@ -24,7 +25,7 @@ class GoalSamples:
     estimators: dict[int, GoalEstimator]
 
 
-def sample_goals(goals: Goals, outputs: Floats, x: Floats) -> GoalSamples:
+def sample_goals(goals: CompiledGoals, outputs: Floats, x: Floats) -> GoalSamples:
     """Return the goals' samples from some calls that succeeded, at `x` or near it.
 
     Args:

@@ -3,11 +3,13 @@
 import numpy as np
 
 from coordinator.inference.goal_samples import sample_goals
-from coordinator.problem.goals import Goals
+from coordinator.problem.goals import CompiledGoals
 from protocol import Floats, Ints, QueryBatch
 
 
-def estimate_round(goals: Goals, batch: QueryBatch, outputs: Floats) -> tuple[Floats, Floats]:
+def estimate_round(
+    goals: CompiledGoals, batch: QueryBatch, outputs: Floats
+) -> tuple[Floats, Floats]:
     """Estimate each goal as if all the probes of a round lay at one point.
 
     Args:

@@ -10,7 +10,7 @@ from coordinator.journal import History
 from coordinator.journal.table import RoundTable
 from coordinator.methods.base import Method
 from coordinator.report import wording
-from coordinator.report.prices import amount
+from coordinator.report.estimates import format_estimate
 from coordinator.result_fields import (
     AnswerRecord,
     PilotRecord,
@@ -49,10 +49,15 @@ def compose_result(
     search = tracker.problem.search
     has_several_answers = bool(search.points or search.vary)
     calls = [_calls_at(index, candidates, table) for index in range(len(candidates))]
-    ending = wording.ending(history, method, search.rounds)
+    honours_seed = method.repeatable if method else None
+    ending = wording.describe_ending(
+        history,
+        rounds_include_validation=method is not None and method.rounds_include_validation,
+        rounds_were_given=bool(search.rounds),
+    )
     shared_warnings = [
         *tracker.failure_marks.warnings(tracker.goals.outputs),
-        *wording.run_warnings(history, method),
+        *wording.warnings_about_run(history, honours_seed),
     ]
 
     alternatives = []
@@ -80,7 +85,7 @@ def compose_result(
         **answers[0],
         **_counts(history),
         "ending": ending,
-        "honours_seed": method.repeatable if method else None,
+        "honours_seed": honours_seed,
         "method": search.method,
         "options": method.options() if method else {},
         "pilot": cast(PilotRecord | None, method.pilot()) if method else None,
@@ -136,9 +141,10 @@ def _warnings_about_better(alternatives: Sequence[PointRecord]) -> list[str]:
         low, high = interval
         if low <= 0 or alternative["feasible"] == "no":
             continue
+        amount = format_estimate(gain, low, high)
         warnings.append(
             f"In validation, the alternative at {alternative['variables']!r:.200} did better than "
-            f"the answer, by {amount(gain, low, high)}. Compare them with evaluate."
+            f"the answer, by {amount}. Compare them with evaluate."
         )
     return warnings
 

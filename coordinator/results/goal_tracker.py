@@ -8,9 +8,9 @@ import numpy as np
 from coordinator.inference.observations import SearchObservations
 from coordinator.journal.table import RoundTable
 from coordinator.problem import Problem
-from coordinator.problem.goals import Goals
+from coordinator.problem.goals import CompiledGoals
 from coordinator.problem.limits import variants
-from coordinator.problem.reading import Reader
+from coordinator.problem.reading import AnswerReader
 from coordinator.results.failure_marks import FailureMarkDetector
 from coordinator.results.recent_calls import RecentCalls
 from protocol import Floats, QueryBatch
@@ -24,13 +24,13 @@ class TrackedVariant:
         observations: What the run has seen of its goals.
     """
 
-    def __init__(self, problem: Problem, reader: Reader) -> None:
+    def __init__(self, problem: Problem, reader: AnswerReader) -> None:
         self.problem = problem
         self.observations = SearchObservations()
         self._reader = reader
 
     @cached_property
-    def goals(self) -> Goals:
+    def goals(self) -> CompiledGoals:
         """Its objective and constraints. They are known once a call has shown the outputs."""
         return self._reader.goals_of(self.problem)
 
@@ -45,14 +45,14 @@ class GoalTracker:
         recent_calls: Some calls of the latest rounds of the search.
     """
 
-    def __init__(self, problem: Problem, reader: Reader) -> None:
+    def __init__(self, problem: Problem, reader: AnswerReader) -> None:
         self.problem = problem
         self.variants = [TrackedVariant(variant, reader) for variant in variants(problem)]
         self.failure_marks = FailureMarkDetector()
         self.recent_calls = RecentCalls()
 
     @property
-    def goals(self) -> Goals:
+    def goals(self) -> CompiledGoals:
         """The first variant's goals, which the journal and a callback follow."""
         return self.variants[0].goals
 

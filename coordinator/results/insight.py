@@ -14,8 +14,9 @@ from coordinator.formatting import json_safe
 from coordinator.methods import fit_surrogate
 from coordinator.methods.surrogate import BatchValues, Surrogate
 from coordinator.problem import Problem
-from coordinator.problem.goals import Goals, Term
-from coordinator.report.prices import in_words
+from coordinator.problem.goals import CompiledGoals
+from coordinator.problem.terms import Term
+from coordinator.report.prices import describe_prices
 from coordinator.result_fields import GoalEstimate, InsightRecord, Slice, SliceCurve
 from coordinator.results.candidates import Candidate
 from coordinator.results.recent_calls import KeptRound, RecentCalls
@@ -98,11 +99,12 @@ def _read_surrogate(
     row_of = _rows_of_numeric_variables(problem, surrogate)
     explored = surrogate.explored()
 
-    prices = goals.prices(multipliers)
-    price_intervals = goals.price_intervals(surrogate.multiplier_intervals(multipliers))
+    prices = goals.constraint_multipliers(multipliers)
+    multiplier_intervals = surrogate.multiplier_intervals(multipliers)
+    price_intervals = goals.constraint_multiplier_intervals(multiplier_intervals)
     spans = surrogate.spans(explored)
     verdicts: list[Any] = [goal["holds"] for goal in validated[1:]]
-    price_sentences = in_words(goals.terms[1:], prices, price_intervals, spans[1:], verdicts)
+    price_sentences = describe_prices(goals.terms[1:], prices, price_intervals, spans[1:], verdicts)
 
     effects = surrogate.effects(multipliers)
     ranked = sorted(row_of, key=lambda variable: -effects[row_of[variable]])
@@ -130,7 +132,7 @@ def _read_surrogate(
 
 def _rows_of_numeric_variables(problem: Problem, surrogate: Surrogate) -> dict[int, int]:
     """Map the index of each variable that is neither fixed nor a choice to its surrogate's row."""
-    variable_of_row = problem.space.owner[surrogate.free].tolist()
+    variable_of_row = problem.space.variable_of[surrogate.free].tolist()
     return {
         variable: row
         for row, variable in enumerate(variable_of_row)
@@ -138,7 +140,7 @@ def _rows_of_numeric_variables(problem: Problem, surrogate: Surrogate) -> dict[i
     }
 
 
-def _goals_to_slice(goals: Goals, prices: Floats) -> list[int]:
+def _goals_to_slice(goals: CompiledGoals, prices: Floats) -> list[int]:
     """Pick the objective and the dearest constraints, but for those on the variables alone."""
     dearest = np.argsort(-abs(prices), kind="stable")[:MOST_SLICED_CONSTRAINTS]
     dearest_goals = (1 + dearest).tolist()
@@ -165,7 +167,7 @@ def _slice(
     space = problem.space
     down, up = explored_moves
     moves = np.append(np.linspace(down, up, SLICE_POINTS), 0)  # The answer itself is a point too.
-    moved = space.encode(candidate.x) + np.outer(moves, space.owner == variable)
+    moved = space.encode(candidate.x) + np.outer(moves, space.variable_of == variable)
     allowed_points = space.nearest(space.decode(moved))
     values = np.unique(allowed_points[:, variable])
 
@@ -219,7 +221,7 @@ def _sensitivity_name(term: Term) -> str:
     return term.label
 
 
-def _output_columns(kept: KeptRound, goals: Goals, names: Sequence[str]) -> Floats:
+def _output_columns(kept: KeptRound, goals: CompiledGoals, names: Sequence[str]) -> Floats:
     """Return the named outputs of some calls, of shape (calls, names)."""
     columns = dict(zip(goals.outputs, kept.outputs.T, strict=True)) | kept.extras
     return np.column_stack([columns[name] for name in names])
@@ -238,7 +240,8 @@ def _per_user_unit(
     """
     problem = candidate.variant.problem
     # By the chain rule, dy/dx = (dy/du) / (dx/du) for a variable x with the coordinate u.
-    value_per_coordinate = problem.space.chain(candidate.x, np.ones(len(candidate.x)))
+    unit_slopes = np.ones(len(candidate.x))
+    value_per_coordinate = problem.space.slopes_in_coordinates(candidate.x, unit_slopes)
     coordinate_per_value = 1 / value_per_coordinate[surrogate.free]
     rows = json_safe((slopes.T * coordinate_per_value).T)
     return {

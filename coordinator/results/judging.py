@@ -11,7 +11,7 @@ from coordinator.inference.goal_samples import GoalSamples, sample_goals
 from coordinator.inference.intervals import RISK, varies
 from coordinator.inference.validation import Validation, validate
 from coordinator.journal import History
-from coordinator.problem.goals import Goals
+from coordinator.problem.goals import CompiledGoals
 from coordinator.problem.tree import mean_of
 from coordinator.report import wording
 from coordinator.result_fields import GoalEstimate, MeanEstimate, PointRecord, Status
@@ -61,7 +61,7 @@ def judge(candidate: Candidate, calls: ValidationCalls, history: History) -> Poi
     # A search that was stopped early is not expected to have settled.
     advice = None if history.halted else _advice_if_unsettled(candidate, validation)
     warnings = _warnings(candidate, calls, validation, advice, linear_violation)
-    warnings += wording.too_extreme(goals, samples.estimators, len(samples.values))
+    warnings += wording.extreme_level_warnings(goals, samples.estimators, len(samples.values))
 
     constraint_labels = [term.label for term in goals.terms[1:]]
     was_searched = not problem.search.points
@@ -119,7 +119,7 @@ def _validate(candidate: Candidate, calls: ValidationCalls, samples: GoalSamples
     return validation
 
 
-def _estimates_in_own_units(goals: Goals, validation: Validation) -> list[GoalEstimate]:
+def _estimates_in_own_units(goals: CompiledGoals, validation: Validation) -> list[GoalEstimate]:
     means = goals.in_own_units(validation.means).tolist()
     # A goal that is maximised, or limited from below, changes sign, which swaps its two ends.
     ends = goals.in_own_units(validation.intervals.T).T
@@ -147,7 +147,7 @@ def _multipliers(candidate: Candidate, history: History) -> _Multipliers:
     if candidate.outcome:
         last = candidate.outcome.last
         return _Multipliers(
-            constraints=goals.prices(last.multipliers).tolist(),
+            constraints=goals.constraint_multipliers(last.multipliers).tolist(),
             linear=np.asarray(last.linear_multipliers).tolist(),
         )
     # A replay that diverged may leave no round to search, and then the stored iterate stands.
@@ -163,7 +163,7 @@ def _advice_if_unsettled(candidate: Candidate, validation: Validation) -> str | 
         return None
     advice = candidate.outcome.advice()
     if validation.means[0] > candidate.outcome.ceiling:
-        return wording.BELIED
+        return wording.WORSE_THAN_START_ADVICE
     return advice
 
 
@@ -188,11 +188,11 @@ def _warnings(
         total = len(calls.outputs)
         warnings.append(f"At the {candidate.role} itself, {failed} of {total} calls failed.")
     if not validation.noisy:
-        warnings.append(wording.NO_NOISE)
+        warnings.append(wording.NO_NOISE_WARNING)
     return warnings
 
 
-def _tracked_outputs(goals: Goals, calls: ValidationCalls) -> dict[str, MeanEstimate]:
+def _tracked_outputs(goals: CompiledGoals, calls: ValidationCalls) -> dict[str, MeanEstimate]:
     """Estimate the mean of every output that is not a goal by itself, in the order of the names."""
     goal_expressions = {term.tree for term in goals.terms}
     columns = {**dict(zip(goals.outputs, calls.outputs.T, strict=True)), **calls.extras}

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias, cast
 
 import numpy as np
 
@@ -11,7 +11,9 @@ from coordinator.journal import History
 from coordinator.journal.export import calls_frame
 from coordinator.problem import Problem
 from coordinator.problem.record import from_record
-from coordinator.report import summary
+from coordinator.report.blocks import Block, as_html, as_text
+from coordinator.report.several_points import shared_warnings
+from coordinator.report.summary import summarize_points, summarize_result
 from coordinator.result_fields import (
     AnswerRecord,
     Feasibility,
@@ -23,6 +25,7 @@ from coordinator.result_fields import (
     NamedValues,
     PilotRecord,
     PointRecord,
+    ResultRecord,
     RoundTiming,
     Slice,
     Status,
@@ -226,9 +229,9 @@ class Result(DeclaredResult):
 
     def plot(self) -> "Figure":
         """Draw each goal by round, and its slices through the answer, in a Matplotlib figure."""
-        from coordinator.report.plots import run_figure  # Matplotlib is slow to import.
+        from coordinator.report.plots import plot_answer  # Matplotlib is slow to import.
 
-        return run_figure(self)
+        return plot_answer(self._as_record(), self.history)
 
     def to_dataframe(self) -> Any:
         """Return a pandas DataFrame with a row for each call of the run. It needs pandas."""
@@ -241,18 +244,22 @@ class Result(DeclaredResult):
         return Result, (dict(self), self._history)
 
     def __repr__(self) -> str:
-        return summary.as_text(self._summary())
+        return as_text(self._summary())
 
     def _repr_html_(self) -> str:
-        return summary.as_html(self._summary())
+        return as_html(self._summary())
 
     @property
     def _problem(self) -> Problem:
         return from_record(self._history.header.problem)
 
-    def _summary(self) -> summary.Blocks:
+    def _as_record(self) -> ResultRecord:
+        """Pass for the stored form, which reports read. They read an array as they do a list."""
+        return cast(ResultRecord, self)
+
+    def _summary(self) -> list[Block]:
         ending = f"{self.ending} It took {counted(self.nfev, 'call')}."
-        return [*summary.of_result(self, self._problem), ending, *self.warnings]
+        return [*summarize_result(self._as_record(), self._problem), ending, *self.warnings]
 
 
 class Results(list[Result]):
@@ -263,22 +270,26 @@ class Results(list[Result]):
 
     def plot(self) -> "Figure":
         """Draw the objective against the limit, or at each point, in a Matplotlib figure."""
-        from coordinator.report.plots import points_figure  # Matplotlib is slow to import.
+        from coordinator.report.plots import plot_points  # Matplotlib is slow to import.
 
-        return points_figure(self, self[0]._problem)
+        return plot_points(self._as_records(), self[0]._problem)
 
     def __repr__(self) -> str:
         if not self:
             return "[]"
-        return summary.as_text(self._summary())
+        return as_text(self._summary())
 
     def _repr_html_(self) -> str:
         if not self:
             return ""
-        return summary.as_html(self._summary())
+        return as_html(self._summary())
 
-    def _summary(self) -> summary.Blocks:
-        return [*summary.of_points(self, self[0]._problem), *summary.shared_warnings(self)]
+    def _summary(self) -> list[Block]:
+        records = self._as_records()
+        return [*summarize_points(records, self[0]._problem), *shared_warnings(records)]
+
+    def _as_records(self) -> list[ResultRecord]:
+        return [result._as_record() for result in self]
 
 
 UsuallyResult: TypeAlias = Result | Any

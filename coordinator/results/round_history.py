@@ -5,7 +5,7 @@ import numpy as np
 from coordinator.formatting import json_safe
 from coordinator.journal import History
 from coordinator.problem.record import from_record
-from coordinator.report.view import stored_goals
+from coordinator.report.stored_goals import stored_goals
 from coordinator.result_fields import HistoryRow
 
 
