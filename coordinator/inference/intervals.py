@@ -103,15 +103,3 @@ def wilson_interval(sample: Floats, low: float, high: float, risk: float) -> Flo
     if share == 1:
         chances[1] = 1
     return np.interp(chances, [0, 1], [low, high])
-
-
-def calls_for(kind: str, level: float) -> int:  # BRIDGE
-    from coordinator.inference.estimators import calls_needed
-
-    return calls_needed(kind, level)
-
-
-def calls_wanted(kind: str, level: float) -> int:  # BRIDGE
-    from coordinator.inference import estimators
-
-    return estimators.calls_wanted(kind, level)

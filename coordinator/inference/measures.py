@@ -1,10 +1,7 @@
 # BRIDGE: this whole module.
 from typing import Any
 
-from coordinator.inference.goal_estimator import GoalEstimator
 from coordinator.inference.goal_samples import sample_goals
-
-Measure = GoalEstimator
 
 
 def measure(*arguments: Any) -> tuple[Any, Any]:

@@ -9,7 +9,6 @@ from scipy import special
 from coordinator.inference.goal_samples import GoalSamples
 from coordinator.inference.intervals import RISK, student_interval, varies, wilson_interval
 from coordinator.inference.observations import SearchObservations
-from coordinator.inference.round_estimates import estimate_round
 from coordinator.result_fields import Feasibility
 from protocol import Floats
 
@@ -80,14 +79,6 @@ class Validation:
         if most_violation <= self.tolerances[goal]:
             return "undecided" if goal in self.undersampled else "yes"
         return "no" if least_violation > 0 else "undecided"
-
-    @property
-    def guessed(self) -> Collection[int]:  # BRIDGE
-        return self.undersampled
-
-    @property
-    def unbroken(self) -> Collection[int]:  # BRIDGE
-        return self.always_met
 
 
 def validate(
@@ -188,6 +179,3 @@ def _simultaneous_risk(values: Floats) -> float:
     errors = generator.standard_normal((CORRELATION_DRAWS, columns)) @ correlation_root
     critical_value = np.quantile(np.abs(errors).max(axis=1), 1 - RISK)
     return 2 * special.ndtr(-critical_value)
-
-
-round_levels = estimate_round  # BRIDGE

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from coordinator.methods.base import Outcome
-from coordinator.problem import Problem
 from coordinator.problem.points import baseline_point, listed_points, start_within
 from coordinator.results.goal_tracker import GoalTracker, TrackedVariant
 from protocol import Floats
@@ -85,12 +84,3 @@ def _searched_candidates(
             x = space.decode(outcome.last.x)
             candidates.append(Candidate(Role.ALTERNATIVE, x, tracker.variants[0], outcome))
     return candidates
-
-
-Views = GoalTracker  # BRIDGE
-
-
-def candidates(  # BRIDGE
-    problem: Problem, views: GoalTracker, outcomes: list[Outcome], start: Floats
-) -> list[Candidate]:
-    return choose_candidates(views, outcomes, start)

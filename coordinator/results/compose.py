@@ -1,7 +1,7 @@
 """Compose the record of a run's result, from its validation round and its journal."""
 
 from collections.abc import Sequence
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 
@@ -185,6 +185,3 @@ def _counts(history: History) -> RunCounts:
         round_seconds=[step.timing.wall for step in steps],
         round_timings=[cast(RoundTiming, step.timing.as_dict()) for step in steps],
     )
-
-
-compose: Any = compose_result  # BRIDGE

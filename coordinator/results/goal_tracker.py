@@ -1,6 +1,6 @@
 """Turn the simulator's outputs into the goals' columns, and keep what the result will need."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -93,18 +93,6 @@ class GoalTracker:
 
     def _columns_by_variant(self, outputs: Floats, points: Callable[[], Floats]) -> list[Floats]:
         return [variant.goals.columns(outputs, points) for variant in self.variants]
-
-    columns = add_calls  # BRIDGE
-
-    @property
-    def marks(self) -> FailureMarkDetector:  # BRIDGE
-        return self.failure_marks
-
-    def __getitem__(self, index: int) -> TrackedVariant:  # BRIDGE
-        return self.variants[index]
-
-    def __iter__(self) -> Iterator[TrackedVariant]:  # BRIDGE
-        return iter(self.variants)
 
 
 def _side_by_side(tables: list[Floats]) -> Floats:

@@ -368,4 +368,3 @@ def to_json(data: object) -> str:
 
 
 answers: Any = split_answers  # BRIDGE
-as_result: Any = result_from_record  # BRIDGE
