@@ -34,17 +34,12 @@ class Timing(NamedTuple):
     slot: int
 
 
-_AnyTiming = tuple[float, float, int]  # BRIDGE: `Timing`, once every caller passes one.
-
-
 class _Invocation(NamedTuple):
-    """The successful calls of one invocation, with the fields of its `Timing`."""
+    """The successful calls of one invocation, their outputs, and when and where it ran."""
 
     calls: list[int]
     rows: Rows
-    start: float
-    seconds: float
-    slot: int
+    timing: Timing
 
 
 class Collector:
@@ -69,7 +64,7 @@ class Collector:
         self.retries = 0
 
     def add_reading(
-        self, reading: Reading, spec: OutputSpec, calls: list[int], timing: _AnyTiming
+        self, reading: Reading, spec: OutputSpec, calls: list[int], timing: Timing
     ) -> bool:
         """Record an invocation whose rows may each be a success or a failure.
 
@@ -101,20 +96,20 @@ class Collector:
         self.add(calls, values, timing)
         return True
 
-    take = add_reading  # BRIDGE
-
-    def add(self, calls: list[int], rows: Rows, timing: _AnyTiming) -> None:
+    def add(self, calls: list[int], rows: Rows, timing: Timing) -> None:
         """Record calls that are known to have succeeded, with a finite row for each."""
-        self._invocations.append(_Invocation(calls, rows, *timing))
+        self._invocations.append(_Invocation(calls, rows, timing))
 
-    def fail(self, failure: Failure, timing: _AnyTiming) -> None:
+    def fail(self, failure: Failure, timing: Timing) -> None:
         """Record a failed call, and a span that shows the attempt in the trace."""
-        start, seconds, slot = timing
         # The last line of a traceback names the exception.
         last_line = failure.message.strip().rpartition("\n")[2]
         note = last_line[:NOTE_CHARACTERS]
         self.failures.append(failure)
-        self.spans.append(Span("failed", start, start + seconds, slot, (failure.call,), note=note))
+        end = timing.start + timing.seconds
+        self.spans.append(
+            Span("failed", timing.start, end, timing.slot, (failure.call,), note=note)
+        )
 
     def absorb(self, other: Collector) -> None:
         """Add everything that another collector holds."""
@@ -174,9 +169,9 @@ def _tabulate(invocations: list[_Invocation], call_count: int) -> _Columns:
     if call_count == 0:
         return _Columns(np.empty((0, 0)), np.empty(0), np.empty(0), np.empty(0, np.int64))
 
-    starts = np.array([invocation.start for invocation in invocations])
-    seconds = np.array([invocation.seconds for invocation in invocations])
-    slots = np.array([invocation.slot for invocation in invocations])
+    starts = np.array([invocation.timing.start for invocation in invocations])
+    seconds = np.array([invocation.timing.seconds for invocation in invocations])
+    slots = np.array([invocation.timing.slot for invocation in invocations])
     if call_count <= len(invocations):  # Each made one call, which is the usual case.
         values = np.array([invocation.rows[0] for invocation in invocations])
         return _Columns(values, starts, seconds, slots)

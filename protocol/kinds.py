@@ -79,9 +79,6 @@ def typed_values(kinds: Sequence[Kind], point: list[float]) -> list[Value]:
     return [kind.value(number) for kind, number in zip(kinds, point, strict=False)]
 
 
-typed = typed_values  # BRIDGE
-
-
 def as_word(value: Value) -> str:
     """Spell a value for a program's input, where booleans are in lower case.
 

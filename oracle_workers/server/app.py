@@ -10,8 +10,6 @@ from oracle_workers.server.served_problem import ServedProblem
 from oracle_workers.server.web import WebServer
 from protocol import Oracle, ZoslideError
 
-Offer = ServedProblem  # BRIDGE
-
 __all__ = ["ServedProblem", "serve"]
 
 

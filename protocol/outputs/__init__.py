@@ -14,9 +14,6 @@ from protocol.outputs.reading import (
     read_outputs,
 )
 
-loosely = normalize_name  # BRIDGE
-renamed = respell_keys  # BRIDGE
-
 __all__ = [
     "Labelled",
     "OutputSpec",

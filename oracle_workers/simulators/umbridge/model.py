@@ -12,7 +12,7 @@ from oracle_workers.simulators.numbers import quote
 from oracle_workers.simulators.umbridge.balancer import LoadBalancer, Reservation
 from oracle_workers.simulators.umbridge.direct import TextReply
 from oracle_workers.simulators.umbridge.endpoint import Endpoint, without_secrets
-from protocol import Execution, Floats, OracleError, OutputError, SimulatorError, SimulatorSpec
+from protocol import Execution, Floats, OracleError, OutputError, SimulatorError
 from protocol.network import FIRST_CONTACT_SECONDS, proxy_hint
 from protocol.outputs import Reading, read_outputs
 from protocol.simulator_kinds import UMBridgeSpec
@@ -55,12 +55,7 @@ class UMBridgeModel:
         SimulatorError: If no server answers, or the model does not fit the problem.
     """
 
-    def __init__(
-        self,
-        spec: UMBridgeSpec | SimulatorSpec,  # BRIDGE: UMBridgeSpec alone, without the assert.
-        execution: Execution,
-    ) -> None:
-        assert spec.umbridge
+    def __init__(self, spec: UMBridgeSpec, execution: Execution) -> None:
         self._spec = spec
         self._timeout = execution.timeout
         self._patience = execution.patience
