@@ -1,0 +1,29 @@
+"""The problems, by family. Each module lists its own in `PROBLEMS`."""
+
+from benchmarks.scoreboard.families import (
+    binary,
+    failures,
+    noise,
+    penalties,
+    plateaus,
+    scales,
+    steep,
+)
+from benchmarks.scoreboard.problem import Row
+
+FAMILIES = {
+    "scales": scales.PROBLEMS,
+    "steep": steep.PROBLEMS,
+    "plateaus": plateaus.PROBLEMS,
+    "noise": noise.PROBLEMS,
+    "binary": binary.PROBLEMS,
+    "penalties": penalties.PROBLEMS,
+    "failures": failures.PROBLEMS,
+}
+
+ROWS = [
+    Row(family, problem, budget)
+    for family, problems in FAMILIES.items()
+    for problem in problems
+    for budget in problem.budgets
+]
