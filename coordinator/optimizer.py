@@ -29,7 +29,7 @@ from coordinator.results.result import UsuallyResult, split_answers
 from coordinator.run.budget import planned_sizes
 from coordinator.run.header import begin_or_match
 from coordinator.run.lifecycle import run_to_result
-from coordinator.run.requests import Request
+from coordinator.run.requests import CallRequest
 from coordinator.run.session import issue_warnings, open_journal
 from coordinator.run.workers import Workers
 from coordinator.stating import absolute_folder, state_problem
@@ -110,7 +110,7 @@ class Optimizer:
 
         self.result = None
         # The calls that the driver waits for. There are none if it has ended, even by an error.
-        self._request: Request | None = None
+        self._request: CallRequest | None = None
         try:
             begin_or_match(self._journal, self._problem, self._execution, None, must_be_new=False)
             self._start_driver()
@@ -174,7 +174,7 @@ class Optimizer:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _pending_request(self, action: str) -> Request:
+    def _pending_request(self, action: str) -> CallRequest:
         """Return the calls that the driver waits for. `action` is "ask" or "tell", for errors."""
         driver_has_failed = self._request is None and not self.done
         if driver_has_failed and self._close_journal.alive:

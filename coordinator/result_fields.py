@@ -72,7 +72,7 @@ class Slice(TypedDict):
     """A curve for each goal that is shown, by the goal's name."""
 
 
-class RoundTiming(TypedDict):
+class TimingRecord(TypedDict):
     """Where one round's time went, in seconds. The five parts add up to `wall`."""
 
     wall: float
@@ -181,7 +181,7 @@ class RunCounts(TypedDict):
     retried_calls: int
     duplicated_calls: int
     round_seconds: list[float]
-    round_timings: list[RoundTiming]
+    round_timings: list[TimingRecord]
 
 
 class ResultRecord(AnswerRecord, RunCounts):

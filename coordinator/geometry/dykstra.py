@@ -9,7 +9,7 @@ from protocol import Floats, ProblemError
 Projector = Callable[[Floats], Floats]
 """Gives the nearest point of a convex set, in the Euclidean norm."""
 
-MAX_SWEEPS = 2000
+MAX_DYKSTRA_SWEEPS = 2000
 """Convergence is slow where the sets meet at a shallow angle, and never comes if they do not."""
 
 CONVERGED = 1e-11
@@ -32,7 +32,7 @@ def project_on_intersection(x: Floats, first: Projector, second: Projector) -> F
     in_second = x
     first_correction = np.zeros_like(x)
     second_correction = np.zeros_like(x)
-    for _ in range(MAX_SWEEPS):
+    for _ in range(MAX_DYKSTRA_SWEEPS):
         previous = in_second
         in_first = first(previous + first_correction)
         first_correction = previous + first_correction - in_first

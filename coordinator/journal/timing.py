@@ -52,7 +52,7 @@ class RoundTiming(OracleTiming):
     wall: float
     utilisation: float
 
-    def as_dict(self) -> result_fields.RoundTiming:
+    def as_dict(self) -> result_fields.TimingRecord:
         """The form in which the journal stores it, and a result's `round_timings` shows it."""
         return {
             "wall": self.wall,

@@ -6,7 +6,7 @@ from protocol import SEED_LIMIT, Ints, ProblemError
 
 MIXING_ROUNDS = 3
 """Enough for each bit of the counter to bear on every bit of the seed."""
-MULTIPLIER = 0x2C1B3C6D
+MIXING_FACTOR = 0x2C1B3C6D
 """It is odd, so multiplying by it modulo a power of two can be undone."""
 FOLD_BITS = 15
 """About half of a seed's 31 bits, so that the well-mixed high half reaches the low half."""
@@ -36,6 +36,6 @@ class SeedStream:
         self.used += count
         # Each of these steps can be undone, so distinct counts give distinct seeds.
         for key in self._keys:
-            seeds = (seeds + key) * MULTIPLIER % SEED_LIMIT
+            seeds = (seeds + key) * MIXING_FACTOR % SEED_LIMIT
             seeds ^= seeds >> FOLD_BITS
         return seeds

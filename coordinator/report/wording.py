@@ -17,7 +17,7 @@ SPENT_BUDGET_TOLERANCE = 1.05
 """A budget counts as spent if it is within this factor of the calls made, since rounds of whole
 sizes seldom add up to it exactly."""
 
-MAX_CAUSE_CHARACTERS = 200
+MAX_FAILURE_CHARACTERS = 200
 """How much of a failed call's message a warning quotes."""
 
 NO_NOISE_WARNING = (
@@ -215,7 +215,7 @@ def _failed_calls_warning(failed_calls: int, example_message: str) -> str:
     last_line = example_message.strip().splitlines()[-1]  # A traceback ends with its cause.
     return (
         f"{failed_calls} calls failed and were left out, which can bias the answer if some seeds "
-        f"fail more than others (one cause: {last_line[:MAX_CAUSE_CHARACTERS]})."
+        f"fail more than others (one cause: {last_line[:MAX_FAILURE_CHARACTERS]})."
     )
 
 

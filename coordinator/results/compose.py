@@ -16,7 +16,6 @@ from coordinator.result_fields import (
     PilotRecord,
     PointRecord,
     ResultRecord,
-    RoundTiming,
     RunCounts,
 )
 from coordinator.results.candidates import Candidate, Role
@@ -183,5 +182,5 @@ def _counts(history: History) -> RunCounts:
         retried_calls=sum(stored.retries for stored in rounds),
         duplicated_calls=sum(stored.duplicates for stored in rounds),
         round_seconds=[step.timing.wall for step in steps],
-        round_timings=[cast(RoundTiming, step.timing.as_dict()) for step in steps],
+        round_timings=[step.timing.as_dict() for step in steps],
     )

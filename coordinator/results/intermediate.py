@@ -1,6 +1,6 @@
 """What a callback is told after each round."""
 
-from coordinator.result_fields import NamedValues, RoundTiming
+from coordinator.result_fields import NamedValues, TimingRecord
 from coordinator.results.base import DeclaredResult
 from protocol import Floats
 
@@ -25,5 +25,5 @@ class IntermediateResult(DeclaredResult):
     """The rounds so far."""
     n_orc: int
     """The calls so far."""
-    timing: RoundTiming
+    timing: TimingRecord
     """Where this round's time went."""

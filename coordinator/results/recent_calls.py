@@ -9,10 +9,10 @@ from coordinator.journal.table import RoundTable
 from coordinator.methods.outputs import LARGEST_OUTPUT
 from protocol import Floats, Ints, QueryBatch
 
-MOST_ROUNDS = 12
+MAX_RECENT_ROUNDS = 12
 """Older rounds lie too far from the answer to say much about its slopes."""
 
-MOST_NUMBERS = 2**20
+MAX_RECENT_NUMBERS = 2**20
 """Coordinates and outputs in all, which is 8 MiB."""
 
 MOST_PAIRS = 100
@@ -53,7 +53,7 @@ class RecentCalls:
     """
 
     def __init__(self) -> None:
-        self.rounds: deque[KeptRound] = deque(maxlen=MOST_ROUNDS)
+        self.rounds: deque[KeptRound] = deque(maxlen=MAX_RECENT_ROUNDS)
 
     def add(self, batch: QueryBatch, table: RoundTable) -> None:
         """Keep some calls of a round. `batch` is the table's, in the search's coordinates."""
@@ -83,7 +83,7 @@ class RecentCalls:
     def _holds_too_much(self) -> bool:
         pairs = sum(kept.pairs for kept in self.rounds)
         numbers = sum(kept.batch.centers.size + kept.outputs.size for kept in self.rounds)
-        return pairs > MOST_PAIRS or numbers > MOST_NUMBERS
+        return pairs > MOST_PAIRS or numbers > MAX_RECENT_NUMBERS
 
 
 def _leading_calls(batch: QueryBatch, pairs: int) -> Ints:
@@ -92,7 +92,7 @@ def _leading_calls(batch: QueryBatch, pairs: int) -> Ints:
         singles = pairs
     else:
         wanted = max(SINGLE_CALLS_PER_ROUND, SINGLE_CALLS_PER_VARIABLE * batch.dimension)
-        singles = min(wanted, MOST_NUMBERS // batch.dimension)
+        singles = min(wanted, MAX_RECENT_NUMBERS // batch.dimension)
     first_single = 2 * batch.pairs
     paired_calls = np.arange(2 * pairs)
     single_calls = np.arange(first_single, min(batch.size, first_single + singles))

@@ -26,9 +26,9 @@ from coordinator.result_fields import (
     PilotRecord,
     PointRecord,
     ResultRecord,
-    RoundTiming,
     Slice,
     Status,
+    TimingRecord,
 )
 from coordinator.results.base import DeclaredResult
 from coordinator.results.round_history import history_rows
@@ -195,7 +195,7 @@ class Result(DeclaredResult):
     """The calls that were run again to overtake a straggler."""
     round_seconds: Floats
     """Each round's wall-clock time, of shape (n_seq,)."""
-    round_timings: list[RoundTiming]
+    round_timings: list[TimingRecord]
     """Where each round's time went."""
     history: list[HistoryRow]
     """The state of the search after each round."""

@@ -1,7 +1,7 @@
 """The driver, which runs any method against any simulator and owns budget, journal and progress.
 
 Neither a method nor the driver calls the simulator. Both are generators. The method yields each
-batch to the driver, and the driver yields a `Request` for those calls of it that the journal does
+batch to the driver, and the driver yields a `CallRequest` for the calls that the journal does
 not hold yet. `session.solve` has an oracle answer the request, and an `Optimizer` has the user do
 so. Resuming is therefore nothing special: the method runs again from its start, and its batches
 are answered from the journal for as far as that reaches. This is called a replay.

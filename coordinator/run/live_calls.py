@@ -1,4 +1,4 @@
-"""Request the calls that the journal lacks, and store their answers as they arrive."""
+"""CallRequest the calls that the journal lacks, and store their answers as they arrive."""
 
 import time
 import warnings
@@ -16,7 +16,7 @@ from coordinator.problem.reading import AnswerReader
 from coordinator.run.failures import failure_limit, too_many_failures
 from coordinator.run.hang_watch import HangWatch
 from coordinator.run.progress import Observer
-from coordinator.run.requests import Request, Requests
+from coordinator.run.requests import CallRequest, Requests
 from coordinator.run.workers import Workers
 from protocol import Answers, RunWarning
 
@@ -68,7 +68,7 @@ class LiveCalls:
         self._hang_watch = HangWatch()
 
     def await_round(self, table: RoundTable, expectation: Expectation) -> Requests[OracleTiming]:
-        """Request the unsettled calls of the journal's latest round, and wait for all of them.
+        """CallRequest the unsettled calls of the journal's latest round, and wait for all of them.
 
         Args:
             table: The round, with whatever answers were stored. The rest are filled in.
@@ -91,7 +91,7 @@ class LiveCalls:
         self._workers.start()  # That is no part of the round's time.
         asked_at = time.time()
         began = time.perf_counter()
-        arrivals = yield Request(table.batch, missing)
+        arrivals = yield CallRequest(table.batch, missing)
         if self._history.handed_out_at is not None:
             # The user ran these calls, from when they were handed out, perhaps by another process.
             asked_at = self._history.handed_out_at

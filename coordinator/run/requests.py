@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeVar
 from protocol import Answers, Ints, QueryBatch
 
 
-class Request(NamedTuple):
+class CallRequest(NamedTuple):
     """Asks for some of a batch's calls. `calls` holds their numbers within the batch."""
 
     batch: QueryBatch
@@ -14,7 +14,7 @@ class Request(NamedTuple):
 
 
 Returned = TypeVar("Returned")
-Requests = Generator[Request, Iterable[Answers], Returned]
+Requests = Generator[CallRequest, Iterable[Answers], Returned]
 """A part of a run that needs calls made, to be entered by `yield from`.
 
 For each request it is sent an iterable of answers that settles every call once. They may still be

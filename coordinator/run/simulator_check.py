@@ -12,7 +12,7 @@ from coordinator.problem import Problem
 from coordinator.problem.fingerprint import simulator_fingerprint
 from coordinator.problem.reading import AnswerReader
 from coordinator.problem.sources import sources_fingerprint
-from coordinator.run.requests import Request, Requests
+from coordinator.run.requests import CallRequest, Requests
 from coordinator.run.workers import Workers
 from protocol import Floats, Ints, JournalError, QueryBatch, SimulatorSpec
 
@@ -20,7 +20,7 @@ MOST_REPEATED_CALLS = 4
 """An edit that changes the values nearly always changes all of them, so a few calls show it."""
 SLOW_CALL_SECONDS = 10.0
 """If a call can take longer, only as many are repeated as can run at once."""
-ROUNDING = 1e-9
+REPEAT_TOLERANCE = 1e-9
 """The relative difference that is put down to rounding, as on another machine."""
 
 
@@ -93,10 +93,10 @@ def repeat_calls(
 ) -> Requests[RoundTable]:
     """Make some calls of a batch. They belong to no round, and are not journalled."""
     workers.start()
-    arrivals = yield Request(batch, calls)
+    arrivals = yield CallRequest(batch, calls)
     return RoundTable(batch, None, map(reader.read, arrivals))
 
 
 def same_values(stored: Floats, now: Floats) -> bool:
     """Whether repeated calls gave their stored values, but for rounding."""
-    return stored.shape == now.shape and np.allclose(now, stored, rtol=ROUNDING, atol=0)
+    return stored.shape == now.shape and np.allclose(now, stored, rtol=REPEAT_TOLERANCE, atol=0)

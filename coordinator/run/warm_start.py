@@ -26,7 +26,7 @@ from coordinator.problem.reading import AnswerReader
 from coordinator.problem.record import from_record
 from coordinator.run.requests import Requests
 from coordinator.run.simulator_check import (
-    ROUNDING,
+    REPEAT_TOLERANCE,
     choose_calls_to_repeat,
     repeat_calls,
     same_values,
@@ -35,9 +35,9 @@ from coordinator.run.workers import Workers
 from protocol import Floats, Ints, ProblemError, QueryBatch
 from protocol.errors import describe_call, suggest
 
-MOST_ROUNDS = 60
+MAX_REUSED_ROUNDS = 60
 """How many of the old run's latest rounds are copied. A model reads far fewer."""
-MOST_NUMBERS = 2**21
+MAX_REUSED_NUMBERS = 2**21
 """How many coordinates and outputs are copied in all, which keeps the new journal small."""
 MOST_TRIED_CALLS = 500
 """How many old calls are tested against the known constraints, which takes time for each."""
@@ -151,9 +151,9 @@ def _reusable_rounds(
 ) -> list[_OldCalls]:
     """The calls that succeeded in each of the old run's latest rounds, oldest round first."""
     on_log_scale = [kind.log for kind in problem.space.kinds]
-    calls_left = MOST_NUMBERS // (len(order) + len(outputs))
+    calls_left = MAX_REUSED_NUMBERS // (len(order) + len(outputs))
     rounds = []
-    for calls in itertools.islice(_rounds_newest_first(old, order, outputs), MOST_ROUNDS):
+    for calls in itertools.islice(_rounds_newest_first(old, order, outputs), MAX_REUSED_ROUNDS):
         succeeded = ~np.isnan(calls.values[:, 0])
         has_logarithms = (calls.points[:, on_log_scale] > 0).all(axis=1)
         rows = np.flatnonzero(succeeded & has_logarithms)[:calls_left]
@@ -233,7 +233,9 @@ def _same_means(stored: Floats, now: Floats) -> bool:
     """
     new_mean = now.mean(axis=0)
     scatter = stored.std(axis=0) + now.std(axis=0)
-    tolerance = MOST_STANDARD_ERRORS * scatter / np.sqrt(len(now)) + ROUNDING * abs(new_mean)
+    tolerance = MOST_STANDARD_ERRORS * scatter / np.sqrt(len(now)) + REPEAT_TOLERANCE * abs(
+        new_mean
+    )
     return bool((abs(new_mean - stored.mean(axis=0)) <= tolerance).all())
 
 

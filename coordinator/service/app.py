@@ -14,7 +14,7 @@ from prometheus_client import CollectorRegistry, Gauge
 
 from coordinator.report import render_page
 from coordinator.service.catalogue import Catalogue
-from coordinator.service.changes import MAX_QUOTED_CHARACTERS
+from coordinator.service.changes import MAX_QUOTED_REQUEST
 from coordinator.service.downloads import DownloadName, download_response
 from coordinator.service.events import run_events
 from coordinator.service.manager import RunManager
@@ -28,7 +28,7 @@ from protocol.errors import suggest
 if TYPE_CHECKING:
     from coordinator.backend import WebServer
 
-RETRY_AFTER_SECONDS = 5
+FULL_QUEUE_RETRY_SECONDS = 5
 """How long a client is told to wait when the queue is full."""
 
 JsonObject = dict[str, Any]
@@ -101,8 +101,8 @@ class ServiceRoutes:
 
         files = self._catalogue.files()
         if request.problem not in files:
-            quoted_name = repr(request.problem)[:MAX_QUOTED_CHARACTERS]
-            hint = suggest(request.problem[:MAX_QUOTED_CHARACTERS], files)
+            quoted_name = repr(request.problem)[:MAX_QUOTED_REQUEST]
+            hint = suggest(request.problem[:MAX_QUOTED_REQUEST], files)
             raise HTTPException(HTTPStatus.NOT_FOUND, f"no problem is named {quoted_name}; {hint}")
 
         file = files[request.problem]
@@ -175,5 +175,5 @@ class ServiceRoutes:
             raise HTTPException(
                 HTTPStatus.TOO_MANY_REQUESTS,
                 f"the limit of {max_queue} waiting runs is reached",
-                headers={"Retry-After": str(RETRY_AFTER_SECONDS)},
+                headers={"Retry-After": str(FULL_QUEUE_RETRY_SECONDS)},
             )

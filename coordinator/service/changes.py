@@ -12,7 +12,7 @@ from coordinator.service.requests import BoundPair, Bounds, LimitChange, RunRequ
 from protocol import Goal, Limit, ProblemError
 from protocol.errors import suggest
 
-MAX_QUOTED_CHARACTERS = 100
+MAX_QUOTED_REQUEST = 100
 """How much of a name that a client sent is repeated in an error."""
 
 
@@ -91,7 +91,7 @@ def _select_limits(limits: tuple[Limit, ...], key: str, side: str) -> list[int]:
         if limit.side == side and key in (limit.name, limit.output)
     ]
     if not indices:
-        quoted_key = repr(key)[:MAX_QUOTED_CHARACTERS]
+        quoted_key = repr(key)[:MAX_QUOTED_REQUEST]
         available = ", ".join(map(str, limits)) if limits else "none"
         raise ProblemError(f"limits: the file sets no {side} on {quoted_key}; it has {available}")
     return indices

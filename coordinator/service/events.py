@@ -9,7 +9,7 @@ from coordinator.journal.file import FILE_NAME
 from coordinator.service.run import ServiceRun
 from coordinator.service.state import ACTIVE_STATUSES, Status
 
-REFRESH_SECONDS = 0.4
+EVENT_SECONDS = 0.4
 """The pause between two looks at a run. It bounds how often a fast run's view is rebuilt."""
 
 HEARTBEAT = ": waiting\n\n"
@@ -42,7 +42,7 @@ async def run_events(
         elif time.monotonic() - sent_at > heartbeat_seconds:
             sent_at = time.monotonic()
             yield HEARTBEAT
-        await asyncio.sleep(REFRESH_SECONDS)
+        await asyncio.sleep(EVENT_SECONDS)
 
 
 def _version(run: ServiceRun) -> tuple[Status, int]:

@@ -19,7 +19,7 @@ from coordinator.service.run import ServiceRun
 from coordinator.service.state import STATE_FILE, Status, Totals
 from protocol import Execution, JournalError
 
-POLL_SECONDS = 0.1
+SUPERVISE_SECONDS = 0.1
 """The pause between two checks on the runs' processes: too short for a user to notice."""
 
 ID_RANDOM_BYTES = 3
@@ -113,12 +113,12 @@ class RunManager:
         for run in self.runs():
             run.request_stop()
         while not all(run.reap_process() for run in self.runs()):
-            time.sleep(POLL_SECONDS)
+            time.sleep(SUPERVISE_SECONDS)
         self._lock_file.close()
 
     def _supervise(self) -> None:
         """Check on every run in turn, again and again, until the manager is closed."""
-        while not self._closing.wait(POLL_SECONDS):
+        while not self._closing.wait(SUPERVISE_SECONDS):
             with self._status_lock:
                 for run in self.runs():
                     try:

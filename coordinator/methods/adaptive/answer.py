@@ -52,7 +52,7 @@ class Answer:
 
 
 @dataclass(frozen=True)
-class Candidate:
+class EligibleProposal:
     """A proposal that is fit to be given, and whether calls have already been made there."""
 
     point: Floats
@@ -78,7 +78,7 @@ class AnswerSelector:
     def __init__(self, region: Region, feasible_start: Floats | None = None) -> None:
         """`feasible_start` is the first incumbent, if none of its calls broke a limit."""
         self._region = region
-        self._is_convex = not (region.lattice or region.rules)
+        self._is_convex = not (region.lattice or region.known_constraints)
         self._passing_start = [] if feasible_start is None else [feasible_start]
         # The points at which every 0/1 constraint seemed likely to hold.
         self._passing_points = list(self._passing_start)
@@ -89,7 +89,11 @@ class AnswerSelector:
         self.calm_cost: float | None = None
 
     def choose(
-        self, archive: Archive, step: ProposedStep, candidate: Candidate | None, costs: Floats
+        self,
+        archive: Archive,
+        step: ProposedStep,
+        candidate: EligibleProposal | None,
+        costs: Floats,
     ) -> Answer:
         """The answer after a round.
 
@@ -149,7 +153,11 @@ class AnswerSelector:
         self._lowest_cost = np.fmin.reduce(costs, initial=self._lowest_cost)
 
     def _beside_cliff(
-        self, archive: Archive, step: ProposedStep, candidate: Candidate | None, multipliers: Floats
+        self,
+        archive: Archive,
+        step: ProposedStep,
+        candidate: EligibleProposal | None,
+        multipliers: Floats,
     ) -> Answer:
         """Under a 0/1 limit: back along the points that seemed to pass, until the model agrees."""
         model = step.model

@@ -32,7 +32,7 @@ MODEL_VARIANCE_SAMPLES = 4
 
 
 @dataclass(frozen=True)
-class Comparison:
+class StepComparison:
     """How a proposal fared against the incumbent and against the model's forecast.
 
     Attributes:
@@ -116,7 +116,7 @@ class Archive:
 
     def compare(
         self, proposal: Floats, step: ProposedStep, differences: Floats, least_objective: float
-    ) -> Comparison:
+    ) -> StepComparison:
         """Accept or reject the proposal, and add the round to the path.
 
         Args:
@@ -151,7 +151,7 @@ class Archive:
             self.path.append(PathEntry(self.incumbent, 0 * change, variance, accepted=False))
 
         forecast_error, is_exact = self._forecast_error(values, forecast, change, variance)
-        return Comparison(
+        return StepComparison(
             accepted=self.path[-1].accepted,
             forecast_error=forecast_error,
             is_exact=is_exact,

@@ -14,7 +14,7 @@ With many variables, each stencil probes one block of them.
 import numpy as np
 
 from coordinator.geometry import Region
-from coordinator.geometry.admission import probes_within
+from coordinator.geometry.admission import admissible_probes
 from coordinator.methods.adaptive.allocation import Allocation, Directions
 from coordinator.methods.adaptive.blocks import blocks_of
 from coordinator.methods.adaptive.indices import INCUMBENT, PROPOSAL
@@ -190,8 +190,8 @@ class _Design:
         """Add the points to which these moves of a block lead, and return their indices."""
         probes = np.tile(self._proposal, (len(moves), 1))
         probes[:, self._region.free[block]] += moves
-        if self._region.rules or self._region.lattice:
-            probes = probes_within(self._region, self._proposal, probes, self._geometry.radii)
+        if self._region.known_constraints or self._region.lattice:
+            probes = admissible_probes(self._region, self._proposal, probes, self._geometry.radii)
         first_index = sum(len(points) for points in self._points)
         self._points.append(probes)
         return first_index + np.arange(len(probes))

@@ -6,7 +6,7 @@ and is kept from shrinking below what noise, a grid or a broken constraint needs
 
 import numpy as np
 
-from coordinator.methods.adaptive.archive import Comparison
+from coordinator.methods.adaptive.archive import StepComparison
 from coordinator.methods.adaptive.indices import (
     CONSTRAINTS,
     FIRST_PROBE,
@@ -84,7 +84,7 @@ class RadiusRule:
         self._swing = np.fmax.reduce(chance_gaps, initial=MAX_SWING * log_rise / MAX_LOG_RISE)
 
     def update(
-        self, comparison: Comparison | None, model: Model, multipliers: Floats, stencils: float
+        self, comparison: StepComparison | None, model: Model, multipliers: Floats, stencils: float
     ) -> float:
         """Set the next probes' radius, and return the next region's size over this one's.
 
@@ -129,7 +129,7 @@ class RadiusRule:
         self._least_probe_radius = float(np.clip(radius, LEAST_PROBE_RADIUS, 1))
 
 
-def _ratio_test(comparison: Comparison) -> float:
+def _ratio_test(comparison: StepComparison) -> float:
     """Shrink after a poor forecast, and grow after a good one whose step was held back."""
     step_length = comparison.region_share
     if not comparison.accepted:

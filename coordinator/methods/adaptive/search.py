@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from coordinator.geometry.admission import admitted
+from coordinator.geometry.admission import nearest_admissible
 from coordinator.methods.adaptive import design, diagnosis, stopping
 from coordinator.methods.adaptive.allocation import Allocation, next_allocation
-from coordinator.methods.adaptive.answer import Answer, AnswerSelector, Candidate
+from coordinator.methods.adaptive.answer import Answer, AnswerSelector, EligibleProposal
 from coordinator.methods.adaptive.archive import Archive
 from coordinator.methods.adaptive.estimates import local_estimates
 from coordinator.methods.adaptive.guards.leaps import find_leap
@@ -230,7 +230,7 @@ class TrustRegionSearch(LocalSearch):
         else:
             step = sqp_step(model, multipliers, self._region, incumbent, bounds)
         point = self._admitted(self._region.moved(incumbent, step.move), otherwise=incumbent)
-        if self._region.rules:
+        if self._region.known_constraints:
             step = self._redirected(step, incumbent, point)  # Admission may have moved it.
 
         if step.multipliers[FAILURE] > 0:
@@ -254,9 +254,9 @@ class TrustRegionSearch(LocalSearch):
         """The answer if the run stopped now. Only some proposals are fit to be given."""
         ends_on_pure_grid = context.is_last and self._grid is not None and self._grid.all_discrete
         if trial.is_leap or ends_on_pure_grid:
-            candidate = Candidate(trial.point, was_tried=True)
+            candidate = EligibleProposal(trial.point, was_tried=True)
         elif context.is_last or trial.idle_rounds:
-            candidate = Candidate(trial.point, was_tried=False)  # Such a step is short.
+            candidate = EligibleProposal(trial.point, was_tried=False)  # Such a step is short.
         else:
             candidate = None
         latest_costs = self._observations.reader.costs()[-1]
@@ -288,7 +288,7 @@ class TrustRegionSearch(LocalSearch):
 
     def _admitted(self, point: Floats, otherwise: Floats) -> Floats:
         """The point, moved onto the grid and within the known constraints if it can be."""
-        nearest = admitted(self._region, point)
+        nearest = nearest_admissible(self._region, point)
         return otherwise if nearest is None else nearest
 
     def _redirected(self, step: ProposedStep, incumbent: Floats, point: Floats) -> ProposedStep:
@@ -351,7 +351,7 @@ class TrustRegionSearch(LocalSearch):
     def suggest(self, point: Floats) -> None:
         if self._progress is None or self._progress.trial.is_leap:
             return
-        own_point = admitted(self._region, point)
+        own_point = nearest_admissible(self._region, point)
         if own_point is not None:
             incumbent = self._progress.archive.incumbent
             trial = self._leap_to(own_point, incumbent, self._progress.trial.step)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from coordinator.methods.adaptive.answer import Answer, AnswerSelector
-from coordinator.methods.adaptive.archive import Archive, Comparison
+from coordinator.methods.adaptive.archive import Archive, StepComparison
 from coordinator.methods.adaptive.step.proposed import ProposedStep
 from protocol import Floats
 
@@ -30,7 +30,7 @@ class JudgedStep:
     """The last step, and how it fared."""
 
     step: ProposedStep
-    comparison: Comparison
+    comparison: StepComparison
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ from protocol import Floats, Ints
 # Stopping early
 IDLE_ROUNDS_TO_STOP = 2
 """The rounds in a row whose step must be negligible. The second confirms the first."""
-NEGLIGIBLE_MOVE = 1e-6
+IDLE_MOVE = 1e-6
 """A move below this share of a variable's size is negligible."""
 LEAST_SIZE_OF_SCALE = 0.1
 """A variable near 0 has this share of its length scale as its size."""
@@ -93,7 +93,7 @@ def is_idle(step: ProposedStep, x: Floats, length_scale: Floats) -> bool:
         length_scale: The length on which each of them matters.
     """
     size = np.minimum(length_scale, np.abs(x) + LEAST_SIZE_OF_SCALE * length_scale)
-    is_negligible = bool(np.all(abs(step.move) <= NEGLIGIBLE_MOVE * size))
+    is_negligible = bool(np.all(abs(step.move) <= IDLE_MOVE * size))
     if not (is_negligible and _slopes_are_known(step)):
         return False
     outputs = step.model.outputs

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from coordinator.geometry import Region
-from coordinator.methods.adaptive.archive import Comparison
+from coordinator.methods.adaptive.archive import StepComparison
 from coordinator.methods.adaptive.blocks import MAX_BLOCK_SIZE
 from coordinator.methods.adaptive.guards.plateaus import Plateaus
 from coordinator.methods.adaptive.model.frame import LEAST_PROBE_RADIUS, Frame
@@ -150,7 +150,7 @@ class TrustRegion:
     def update(
         self,
         incumbent: Floats,
-        comparison: Comparison | None,
+        comparison: StepComparison | None,
         model: Model,
         multipliers: Floats,
         calls_made: int,

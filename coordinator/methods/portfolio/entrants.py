@@ -9,7 +9,7 @@ import numpy as np
 from scipy.spatial.distance import pdist
 
 from coordinator.geometry import Region
-from coordinator.geometry.admission import first_point
+from coordinator.geometry.admission import admissible_start
 from coordinator.methods.task import Task
 from protocol import Floats, ProblemError
 
@@ -43,7 +43,7 @@ def tasks_by_start(task: Task) -> list[Task]:
     most_even = max(hypercubes, key=lambda points: pdist([own_start, *points]).min())
     starts = np.tile(task.start, (count, 1))
     starts[:, free] = lower + width * most_even
-    further = [replace(task, start=first_point(task.region, start)) for start in starts]
+    further = [replace(task, start=admissible_start(task.region, start)) for start in starts]
     return [task, *further]
 
 
@@ -82,7 +82,7 @@ def tasks_by_choice(
         start[raced] = lower[raced] = upper[raced] = np.concatenate(combination)
         region = replace(task.region, lower=lower, upper=upper)
         try:
-            tasks.append(replace(task, start=first_point(region, start), region=region))
+            tasks.append(replace(task, start=admissible_start(region, start), region=region))
         except ProblemError:
             continue  # The known constraints forbid this combination.
     return sorted(tasks, key=lambda other: (other.start != task.start)[raced].any())

@@ -3,7 +3,7 @@
 import numpy as np
 
 from coordinator.geometry import Region
-from coordinator.geometry.admission import admitted
+from coordinator.geometry.admission import nearest_admissible
 from coordinator.methods.adaptive.archive import Archive
 from coordinator.methods.adaptive.indices import LIMITS, OBJECTIVE
 from coordinator.methods.adaptive.samples.sampled_round import SampledRound
@@ -46,7 +46,7 @@ def find_leap(
     by_history = np.sqrt(model.outputs.variance_bound[OBJECTIVE]) + abs(archive.gain)
     if falls.max() <= LEAP_FALL * max(by_history, by_model):
         return None
-    allowed = admitted(region, probe)  # Probes may lie beyond a linear constraint.
+    allowed = nearest_admissible(region, probe)  # Probes may lie beyond a linear constraint.
     if allowed is None or not np.allclose(allowed, probe):
         return None
     return allowed

@@ -47,7 +47,7 @@ class Plateaus:
         self.calls_when_widened = np.zeros(dimension)
         self.is_lost_in_noise = np.ones(dimension, bool)
         # Known constraints may keep a variable from ever moving alone, so it is then not presumed.
-        self._is_still = np.full(dimension, not region.rules)
+        self._is_still = np.full(dimension, not region.known_constraints)
         self._objective_is_flat = True
         # Of the last round's calls that changed an output: which variable moved, and the changes.
         self._moved_alone = np.zeros((0, dimension), bool)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from coordinator.geometry import Region
-from coordinator.geometry.admission import admitted
+from coordinator.geometry.admission import nearest_admissible
 from coordinator.methods.adaptive.guards.hazards import Hazards
 from coordinator.methods.adaptive.model.edge import HazardBoundary
 from coordinator.methods.adaptive.model.fit import FAILURE_LIMIT
@@ -44,7 +44,7 @@ def retreat(
     losses = hazards.losses
     normal = boundary.normal(losses.struck if losses else hazards.failed)
 
-    if has_limits and (region.lattice or region.rules):
+    if has_limits and (region.lattice or region.known_constraints):
         points = [end, *feasible_points]
     else:
         points = [end, first, *_points_along(region, end, move_back)]
@@ -72,5 +72,5 @@ def retreat(
 def _points_along(region: Region, origin: Floats, move: Floats) -> list[Floats]:
     """Allowed points at even steps along the move, without its two ends."""
     shares = np.linspace(0, 1, POINTS_PER_MOVE, endpoint=False)[1:]
-    points = [admitted(region, region.moved(origin, share * move)) for share in shares]
+    points = [nearest_admissible(region, region.moved(origin, share * move)) for share in shares]
     return [point for point in points if point is not None]

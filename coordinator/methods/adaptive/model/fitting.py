@@ -45,9 +45,9 @@ MAX_SEPARATE_OUTPUTS = 8
 LEAST_COST_PER_VARIABLE = 8
 """A regression costs as if it had at least this many terms for each variable. With few terms the
 time goes on the rows, whose number grows with the variables."""
-MAX_SWEEPS = 3
+MAX_VARIANCE_SWEEPS = 3
 """Updates of the variances in a round. They start from the last round's, so few are needed."""
-LOG_ODDS_SWEEPS = 2 * MAX_SWEEPS
+LOG_ODDS_SWEEPS = 2 * MAX_VARIANCE_SWEEPS
 """The same for a 0/1 output, whose sweeps are also the steps of Newton's method."""
 BLOWN_UP_FACTOR = 10.0
 """A constraint this many times its usual size, outside the region, would only distort the fit."""
@@ -177,7 +177,7 @@ class _Fitter:
         blown_up = self._has_blown_up_constraint(contrasts.means, baseline) & (rows.distances > 1)
         usable = ~(blown_up | rows.touches(walls.is_outer_wall))
         separate_count = _affordable_regressions(self.polynomial.terms)
-        sweeps = min(MAX_SWEEPS, 1 + separate_count // 2)
+        sweeps = min(MAX_VARIANCE_SWEEPS, 1 + separate_count // 2)
 
         explained = np.zeros(1)  # What the earlier blocks add to the rows of the last.
         for block in rows.by_block(self.polynomial, usable, for_last_block=rows.is_value):

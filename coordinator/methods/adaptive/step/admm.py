@@ -17,13 +17,13 @@ from dataclasses import replace
 import numpy as np
 
 from coordinator.geometry import Region
-from coordinator.geometry.qp import Solution
+from coordinator.geometry.qp import QPSolution
 from coordinator.methods.adaptive.step.program import QuadraticProgram
 from protocol import Floats
 
-MAX_ITERATIONS = 150
+MAX_ADMM_ITERATIONS = 150
 """ADMM converges only linearly, so it needs many."""
-RELATIVE_TOLERANCE = 1e-4
+ADMM_TOLERANCE = 1e-4
 """It stops when its residuals are this share of the move. The model is far less exact than that."""
 ABSOLUTE_TOLERANCE = 1e-9
 """A distance that counts as 0, in units of the trust region's scale."""
@@ -34,8 +34,8 @@ PENALTY_CHANGE = 2.0
 
 
 def solve_within_domain(
-    program: QuadraticProgram, relaxed: Solution, point: Floats, scale: Floats, region: Region
-) -> Solution:
+    program: QuadraticProgram, relaxed: QPSolution, point: Floats, scale: Floats, region: Region
+) -> QPSolution:
     """Solve the program with the region's domain as one more constraint.
 
     Args:
@@ -63,7 +63,7 @@ def solve_within_domain(
     inside = np.zeros(dimension)
     dual = np.zeros(dimension)
     iterations = relaxed.iterations
-    for _ in range(MAX_ITERATIONS):
+    for _ in range(MAX_ADMM_ITERATIONS):
         penalties = penalty * norm_weights
         solution = replace(
             program,
@@ -78,7 +78,7 @@ def solve_within_domain(
 
         primal_residual = np.linalg.norm(move - inside)
         dual_residual = np.linalg.norm(inside - previous_inside)
-        tolerance = RELATIVE_TOLERANCE * np.linalg.norm(move) + ABSOLUTE_TOLERANCE
+        tolerance = ADMM_TOLERANCE * np.linalg.norm(move) + ABSOLUTE_TOLERANCE
         if primal_residual + dual_residual < tolerance:
             break
         change = _penalty_change(float(primal_residual), float(dual_residual))

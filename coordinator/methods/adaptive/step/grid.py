@@ -14,8 +14,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from coordinator.geometry import Region
-from coordinator.geometry.admission import admitted
-from coordinator.geometry.lattice import around
+from coordinator.geometry.admission import nearest_admissible
+from coordinator.geometry.lattice import nearby_points
 from coordinator.methods.adaptive.indices import LIMITS, MEASURED, PROPOSAL
 from coordinator.methods.adaptive.model.model import Model
 from coordinator.methods.adaptive.samples.tally import Tally
@@ -108,7 +108,7 @@ class GridStepper:
         multipliers: Floats,
         point: Floats,
         bounds: StepBounds,
-        rule_outputs: Sequence[int],
+        known_outputs: Sequence[int],
         last: bool,
     ) -> ProposedStep:
         """Propose a move to a point of the grid.
@@ -118,7 +118,7 @@ class GridStepper:
             multipliers: A first guess of the Lagrangian's weights, such as the last step's.
             point: The incumbent.
             bounds: How far the move may go. It may always span GRID_STRIDES steps of a grid.
-            rule_outputs: The outputs that only repeat the region's rules.
+            known_outputs: The outputs that only repeat the known constraints.
             last: Whether no round is left to try the step.
         """
         region = self._region
@@ -130,7 +130,7 @@ class GridStepper:
         longest_moves = np.zeros(len(point))
         longest_moves[free] = np.maximum(bounds.radius * bounds.frame.scale, stride_lengths[free])
         is_coarse = self._is_discrete & (longest_moves <= stride_lengths)
-        grid_merit = GridMerit(relaxed, region, point, bounds, rule_outputs)
+        grid_merit = GridMerit(relaxed, region, point, bounds, known_outputs)
 
         def merit(points: Floats, completed: bool = False) -> Floats:
             is_barred = self._is_barred(points, point, is_coarse)
@@ -206,7 +206,7 @@ class GridStepper:
         best = start[None]
         for _ in range(MAX_SEARCH_MOVES):
             present = best[0]
-            neighbours = around(self._lattice, present, self._region.free, self._rng)
+            neighbours = nearby_points(self._lattice, present, self._region.free, self._rng)
             near_start = abs(neighbours - start) <= search_radii
             near_incumbent = abs(neighbours - incumbent) <= step_radii
             in_range = (near_start & near_incumbent)[:, self._is_discrete].all(axis=1)
@@ -251,14 +251,14 @@ class GridStepper:
     def _completed(
         self, finalist: Floats, relaxed: ProposedStep, incumbent: Floats, bounds: StepBounds
     ) -> Floats:
-        """The finalist with the best continuous values, or the incumbent if the rules forbid it."""
+        """The finalist with the best continuous values, or the incumbent if that is not allowed."""
         region = self._region
         grid_held = bounds.holding(
             self._is_discrete[region.free], (finalist - incumbent)[region.free]
         )
         step = sqp_step(relaxed.model, relaxed.multipliers, region, incumbent, grid_held)
         completed = np.where(self._is_discrete, finalist, region.moved(incumbent, step.move))
-        allowed = admitted(region, completed)
+        allowed = nearest_admissible(region, completed)
         return incumbent if allowed is None else allowed
 
 

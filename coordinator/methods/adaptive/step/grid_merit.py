@@ -32,7 +32,7 @@ class GridMerit:
         region: Region,
         point: Floats,
         bounds: StepBounds,
-        rule_outputs: Sequence[int],
+        known_outputs: Sequence[int],
     ) -> None:
         """Work out how far the continuous variables can move each limit.
 
@@ -41,7 +41,7 @@ class GridMerit:
             region: The search space, which must have a lattice.
             point: The incumbent, with all its variables.
             bounds: How far the continuous variables may move.
-            rule_outputs: The outputs that only repeat the region's rules.
+            known_outputs: The outputs that only repeat the known constraints.
         """
         assert region.lattice
         model = relaxed.model
@@ -64,17 +64,17 @@ class GridMerit:
         errors = np.where(needs_margin, model.errors.value, 0)[LIMITS]
         self._margins = np.where(self._mendable == 0, SELECTION_MARGIN * errors, 0)
         self._firm_penalties = FIRM_PENALTY_FACTOR * relaxed.balancing_multipliers
-        # The rules themselves decide on those outputs, and exactly.
-        self._firm_penalties[np.array(rule_outputs, int) - LIMITS.start] = 0
+        # The known constraints themselves decide on those outputs, and exactly.
+        self._firm_penalties[np.array(known_outputs, int) - LIMITS.start] = 0
 
-        # By how much the continuous variables could mend each rule.
-        self._rule_room = np.empty(0)
-        if region.rules:
-            _, rule_slopes = region.rules.tangents(point)
-            self._rule_room = abs(rule_slopes[:, region.free]) @ np.maximum(room_down, room_up)
+        # By how much the continuous variables could mend each known constraint.
+        self._known_room = np.empty(0)
+        if region.known_constraints:
+            _, known_slopes = region.known_constraints.linearize(point)
+            self._known_room = abs(known_slopes[:, region.free]) @ np.maximum(room_down, room_up)
 
     def __call__(self, points: Floats, completed: bool) -> Floats:
-        """The merit of each row of `points`. It is infinite where a rule is broken beyond mending.
+        """The merit of each row of `points`. It is infinite if a known constraint must break.
 
         Args:
             points: Points with all their variables.
@@ -89,9 +89,11 @@ class GridMerit:
         trade_costs = tradable @ self._multipliers
         merits = values[:, OBJECTIVE] + trade_costs + unmendable @ self._firm_penalties
 
-        if self._region.rules:
-            breaks_rule = (self._region.rules.misses(points) > self._rule_room).any(axis=1)
-            merits[breaks_rule] = np.inf
+        if self._region.known_constraints:
+            breaks_known = (
+                self._region.known_constraints.violations(points) > self._known_room
+            ).any(axis=1)
+            merits[breaks_known] = np.inf
         return merits
 
 

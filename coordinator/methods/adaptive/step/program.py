@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from coordinator.geometry.qp import Solution, solve_qp
+from coordinator.geometry.qp import QPSolution, solve_qp
 from protocol import Floats
 
 
@@ -18,7 +18,7 @@ class QuadraticProgram:
     lower: Floats
     upper: Floats
 
-    def solve(self) -> Solution:
+    def solve(self) -> QPSolution:
         """The minimiser, with a multiplier for each row."""
         row_range = self.row_lower, self.row_upper
         return solve_qp(self.hessian, self.gradient, self.rows, row_range, (self.lower, self.upper))

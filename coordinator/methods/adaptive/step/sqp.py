@@ -40,9 +40,9 @@ STEP_LENGTHS = 1, 1 / 2, 1 / 4, 1 / 16
 """The shares of a program's move that are tried on the model. The next program mends the rest."""
 MERIT_PENALTY_FACTOR = 2
 """The line search's penalties over the multipliers. Above 1, its minimum is the constrained one."""
-RELATIVE_TOLERANCE = 0.1**2
+SQP_TOLERANCE = 0.1**2
 """The iterations stop once a program moves by less than this share of the whole step."""
-ABSOLUTE_TOLERANCE = 1e-9
+SQP_ABSOLUTE_TOLERANCE = 1e-9
 """Or by less than this, in local coordinates."""
 
 # The damping
@@ -178,7 +178,7 @@ class _SequentialPrograms:
         self.move = self.move + step_length * solution.move
         self.solver_iterations += solution.iterations
 
-        tolerance = RELATIVE_TOLERANCE * abs(self.z).max() + ABSOLUTE_TOLERANCE
+        tolerance = SQP_TOLERANCE * abs(self.z).max() + SQP_ABSOLUTE_TOLERANCE
         return _Iteration(solution, step_length, is_negligible=abs(direction).max() <= tolerance)
 
     def meets_limits_within_error(self) -> bool:

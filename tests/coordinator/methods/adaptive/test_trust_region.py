@@ -5,13 +5,13 @@ import pytest
 from search_parts import ORIGIN, SQUARE, bowl_at, step_from_origin
 
 from coordinator.geometry import Region
-from coordinator.methods.adaptive.archive import Comparison
+from coordinator.methods.adaptive.archive import StepComparison
 from coordinator.methods.adaptive.radius import RadiusRule
 from coordinator.methods.adaptive.trust_region import TrustRegion
 
 
 def comparison(accepted=True, forecast_error=0.0, is_exact=False, region_share=1.0, on_grid=False):
-    return Comparison(accepted, forecast_error, is_exact, region_share, took_grid_step=on_grid)
+    return StepComparison(accepted, forecast_error, is_exact, region_share, took_grid_step=on_grid)
 
 
 def test_the_first_region_is_a_fifth_of_the_box_or_else_the_size_of_the_start():

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from sampling import open_bounds
 from scipy import sparse
 
-from coordinator.geometry import Ball, Linear, Region, Simplex
+from coordinator.geometry import Ball, LinearConstraints, Region, Simplex
 from coordinator.methods.adaptive.model.frame import Frame
 from coordinator.methods.adaptive.step.subproblem import Subproblem, solve_subproblem
 
@@ -50,7 +50,9 @@ def test_a_limit_whose_penalty_is_below_its_multiplier_is_left_violated():
 
 def test_a_known_linear_constraint_holds_exactly_and_has_its_multiplier():
     row = sparse.csr_array([[2.0, 0.0]])
-    solution = solve(linear=Linear(row, np.array([-np.inf]), np.array([2.0]), np.array([False])))
+    solution = solve(
+        linear=LinearConstraints(row, np.array([-np.inf]), np.array([2.0]), np.array([False]))
+    )
     assert_allclose(solution.move, [1, 1], atol=1e-6)
     assert_allclose(solution.linear_multipliers, [0.5], atol=1e-6)
 
