@@ -1,8 +1,7 @@
-"""Flags that several commands share."""
+"""The arguments and flags that several commands share, and the flags for a run's settings."""
 
 import functools
 import inspect
-import re
 from collections.abc import Callable
 from pathlib import Path
 from types import UnionType
@@ -10,83 +9,100 @@ from typing import Annotated, Any, Union, get_args, get_origin
 
 from typer import Argument, Option
 
-from coordinator.problem.settings import ExecutionSettings, SearchSettings, Settings, extras
-from coordinator.tables import whole_number
-from protocol import ProblemError
+from coordinator.number_types import whole_number
+from coordinator.problem.settings import ExecutionSettings, SearchSettings, Settings, exposure_of
 
 File = Annotated[Path, Argument(help="A problem file.", show_default=False)]
 RunDir = Annotated[Path, Argument(metavar="DIR", help="A run directory.", show_default=False)]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
 Out = Annotated[Path | None, Option(help="The run directory. Default: a new one under runs/.")]
 
-Host = Annotated[str, Option(help="The address to bind. Beyond loopback, set ZOSLIDE_TOKEN.")]
-Port = Annotated[int, Option(help="0 picks a free one.")]
-AllowAnonymous = Annotated[
-    bool, Option("--allow-anonymous", help="Waive the token beyond loopback.")
-]
-AllowHost = Annotated[list[str] | None, Option(help="A host name to answer to without a token.")]
-TlsCert = Annotated[Path | None, Option(help="A PEM certificate chain, to serve HTTPS.")]
-TlsKey = Annotated[Path | None, Option(help="Its private key.")]
-MaxBody = Annotated[int, Option(min=1, help="The most bytes in a request.")]
+SEARCH_SETTINGS = tuple(SearchSettings.model_fields)
+"""The names of the settings that say what a run does."""
 
+EXECUTION_SETTINGS = tuple(ExecutionSettings.model_fields)
+"""The names of the settings that say where and how its calls run."""
 
-SEARCH, EXECUTION = tuple(SearchSettings.model_fields), tuple(ExecutionSettings.model_fields)
-POOL = "workers", "max_workers", "threads", "address"
+POOL_SETTINGS = ("workers", "max_workers", "threads", "address")
+"""The names of the execution settings that choose the workers."""
+
+SettingValues = dict[str, Any]
+"""The value of each setting's flag by the setting's name, unchecked, and None if not given."""
+
 Command = Callable[..., None]
+"""A function of which Typer makes a subcommand."""
+
+_FLAG_TYPES = (int, float, str, bool)
+"""The types that a flag can have. A setting of another type is given in the problem file."""
 
 
 def with_settings(*names: str) -> Callable[[Command], Command]:
-    """Give a command a flag for each of these that is a single value, passed in `settings`."""
-    added = [flag for name in names if (flag := _flag(name))]
+    """Return a decorator that gives a command a flag for each named setting with a single value.
+
+    The flags are made from the settings' declarations, and follow the command's own in `--help`.
+    The command gets their values together, as the `SettingValues` in its parameter `settings`.
+    """
+    setting_parameters = [
+        _setting_parameter(name) for name in names if _value_type(name) in _FLAG_TYPES
+    ]
 
     def decorate(command: Command) -> Command:
         @functools.wraps(command)
-        def flagged(**given: Any) -> None:
-            settings = {flag.name: given.pop(flag.name) for flag in added}
-            command(settings=settings, **given)
+        def command_with_flags(**arguments: Any) -> None:
+            settings = {}
+            for parameter in setting_parameters:
+                settings[parameter.name] = arguments.pop(parameter.name)
+            command(settings=settings, **arguments)
 
-        own = [p for p in inspect.signature(command).parameters.values() if p.name != "settings"]
-        flagged.__signature__ = inspect.Signature([*own, *added])  # type: ignore[attr-defined]
-        flagged.__annotations__ = {each.name: each.annotation for each in (*own, *added)}
-        return flagged
+        own_parameters = dict(inspect.signature(command).parameters)
+        del own_parameters["settings"]
+        parameters = [*own_parameters.values(), *setting_parameters]
+
+        # Typer finds a command's flags in both its signature and its annotations.
+        command_with_flags.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        command_with_flags.__annotations__ = {
+            parameter.name: parameter.annotation for parameter in parameters
+        }
+        return command_with_flags
 
     return decorate
 
 
-def _flag(name: str) -> inspect.Parameter | None:
-    field = Settings.model_fields[name]
-    kind: Any = field.annotation
-    while get_origin(kind) in (Annotated, Union, UnionType):
-        kind = get_args(kind)[0]
-    if kind not in (int, float, str, bool):
-        return None
-    how: Any = {"parser": whole_number, "metavar": "N"} if kind is int else {}
-    more = extras(field)
-    if "metavar" in more:
-        kind, how = str, {"metavar": more["metavar"]}
-    names = [more["alias"], f"--{name.replace('_', '-')}"] if "alias" in more else []
-    option = Option(*names, help=field.description, show_default=False, **how)
-    annotation = Annotated[kind | None, option]
-    return inspect.Parameter(
-        name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
+def _value_type(name: str) -> Any:
+    """Return a setting's plain type: the first member of a union, without its constraints."""
+    annotation = Settings.model_fields[name].annotation
+    while get_origin(annotation) in (Annotated, Union, UnionType):
+        annotation = get_args(annotation)[0]
+    return annotation
+
+
+def _setting_parameter(name: str) -> inspect.Parameter:
+    """Return the keyword parameter of which Typer makes a setting's flag."""
+    exposure = exposure_of(name)
+    spellings = []  # With none, Typer spells the flag as the parameter is named.
+    if exposure.alias:
+        spellings = [exposure.alias, f"--{name.replace('_', '-')}"]
+
+    value_type = _value_type(name)
+    metavar = None
+    parser = None
+    if exposure.metavar:
+        value_type = str  # The setting parses the text itself.
+        metavar = exposure.metavar
+    elif value_type is int:
+        metavar = "N"
+        parser = whole_number  # Unlike `int`, it accepts 1e4.
+
+    option = Option(
+        *spellings,
+        help=Settings.model_fields[name].description,
+        show_default=False,
+        metavar=metavar,
+        parser=parser,
     )
-
-
-def whole_numbers(text: str | None, flag: str) -> list[int]:
-    words = [word.strip() for word in text.split(",")] if text else []
-    if not all(word.isdecimal() and int(word) > 0 for word in words):
-        raise ProblemError(f"{flag} takes positive whole numbers with commas between, not {text!r}")
-    return list(map(int, words))
-
-
-def point(text: str) -> dict[str, str]:
-    """A comma parts two variables only where a name and = follow it.
-
-    >>> point("rule=a,b,size=3")
-    {'rule': 'a,b', 'size': '3'}
-    """
-    pairs = [each.partition("=") for each in re.split(r",(?=[^,=]+=)", text) if text != "start"]
-    found = {name.strip(): value.strip() for name, mark, value in pairs if mark}
-    if len(found) != len(pairs):
-        raise ProblemError(f"--at takes each variable once, as s=150,S=300, or start; not {text!r}")
-    return found
+    return inspect.Parameter(
+        name,
+        inspect.Parameter.KEYWORD_ONLY,
+        default=None,
+        annotation=Annotated[value_type | None, option],
+    )

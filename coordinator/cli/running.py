@@ -1,204 +1,211 @@
-"""The commands that make, continue and read a run directory."""
+"""The commands that begin or continue a run, in a run directory."""
 
-import itertools
+import re
 import shlex
 import time
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import psutil
 from typer import Option
 
 from coordinator.cli import flags
-from coordinator.cli.terminal import paragraph, stdout_to_stderr, table
+from coordinator.cli.presenting import present_result
+from coordinator.cli.terminal import stdout_to_stderr
 from coordinator.journal import History
-from coordinator.journal.export import export_calls
-from coordinator.journal.file import write_whole, writing
-from coordinator.methods.base import VALIDATION_CALLS
+from coordinator.journal.disk import writing
+from coordinator.methods.allowance import USUAL_VALIDATION
 from coordinator.problem import Problem
 from coordinator.problem.file import load_problem
 from coordinator.problem.settings import adjust
-from coordinator.report import render_report
-from coordinator.report.progress import observer, progress, say
-from coordinator.report.summary import of_points, of_result
-from coordinator.report.trace import write_trace
-from coordinator.results.result import Result, Results, answers, to_json
+from coordinator.report.progress import progress_observer, terminal_progress
+from coordinator.report.text import say
+from coordinator.results.result import Result
 from coordinator.run.budget import evaluation, planned_sizes
 from coordinator.run.header import TOTALS, reopen
 from coordinator.run.session import solve
-from coordinator.tables import counted, duration
 from protocol import Execution, JournalError, OutputError, ProblemError
 
-CURVE = "frontier.png"
+RUNS_FOLDER = Path("runs")
+"""Where a run's directory is made if `--out` names none."""
+
+_ERRORS_THAT_WOULD_RECUR = (ProblemError, OutputError, JournalError)
+"""Resuming would only meet these again, so it is not suggested after them."""
+
+_COMMA_BEFORE_NAME = re.compile(r",(?=[^,=]+=)")
+"""A comma that a name and = follow. Any other comma is part of a value, such as a choice."""
 
 
-@flags.with_settings(*flags.SEARCH, *flags.EXECUTION)
+@flags.with_settings(*flags.SEARCH_SETTINGS, *flags.EXECUTION_SETTINGS)
 def run(
     file: flags.File,
-    settings: dict[str, Any],
+    settings: flags.SettingValues,
     out: flags.Out = None,
     json: flags.Json = False,
 ) -> None:
     """Solve a problem file."""
-    begin(*load_problem(file, **settings), file, out, json)
+    problem, execution = load_problem(file, **settings)
+    start_run(problem, execution, file, out, json)
 
 
-def begin(problem: Problem, execution: Execution, file: Path, out: Path | None, json: bool) -> None:
-    planned_sizes(problem)  # A refused problem leaves no folder behind.
-    _solve(problem, execution, out or _new_folder(file.stem), json, file=file, must_be_new=True)
-
-
-@flags.with_settings(*flags.SEARCH, *flags.EXECUTION)
+@flags.with_settings(*flags.SEARCH_SETTINGS, *flags.EXECUTION_SETTINGS)
 def frontier(
     file: flags.File,
     vary: Annotated[list[str], Option(metavar="LIMIT=A,B,...", help="A limit, and its values.")],
-    settings: dict[str, Any],
+    settings: flags.SettingValues,
     out: flags.Out = None,
     json: flags.Json = False,
 ) -> None:
     """Solve for several values of one limit, in the same rounds, and plot the curve."""
-    name, mark, values = vary[0].rpartition("=")
-    if not mark or len(vary) > 1:
-        raise ProblemError(f"--vary takes one limit and its values, as wait=10,15,20, not {vary}")
-    settings["vary"] = {name.strip(): [each.strip() for each in values.split(",")]}
-    begin(*load_problem(file, **settings), file, out, json)
+    settings["vary"] = _parse_vary(vary)
+    problem, execution = load_problem(file, **settings)
+    start_run(problem, execution, file, out, json)
 
 
-@flags.with_settings("seed", *flags.EXECUTION)
+@flags.with_settings("seed", *flags.EXECUTION_SETTINGS)
 def evaluate(
     file: flags.File,
     at: Annotated[
         list[str],
         Option(metavar="NAME=VALUE,...", help="A point. What it leaves out is at its start."),
     ],
-    settings: dict[str, Any],
-    calls: Annotated[int, Option(min=2, help="At each point.")] = VALIDATION_CALLS,
+    settings: flags.SettingValues,
+    calls: Annotated[int, Option(min=2, help="At each point.")] = USUAL_VALIDATION,
     out: flags.Out = None,
     json: flags.Json = False,
 ) -> None:
     """Compare points on common seeds, with no search."""
     problem, execution = load_problem(file, **settings)
-    problem = evaluation(problem.with_search(baseline=False), list(map(flags.point, at)), calls)
-    begin(problem, execution, file, out, json)
+    problem = problem.with_search(baseline=False)  # The first point is what the others are held to.
+    points = [_parse_point(text) for text in at]
+    start_run(evaluation(problem, points, calls), execution, file, out, json)
 
 
-@flags.with_settings(*TOTALS, *flags.EXECUTION)
+@flags.with_settings(*TOTALS, *flags.EXECUTION_SETTINGS)
 def resume(
     folder: flags.RunDir,
-    settings: dict[str, Any],
+    settings: flags.SettingValues,
     trust_simulator: Annotated[
         bool, Option("--trust-simulator", help="Go on though the simulator now gives other values.")
     ] = False,
     json: flags.Json = False,
 ) -> None:
     """Go on with an interrupted run, or give a finished one more budget."""
-    problem, execution = reopen(folder, **{key: settings.pop(key) for key in TOTALS})
-    _solve(problem, adjust(execution, **settings), folder, json, trust_simulator=trust_simulator)
+    totals = {name: settings[name] for name in TOTALS}
+    execution_settings = {name: value for name, value in settings.items() if name not in TOTALS}
+    problem, execution = reopen(folder, **totals)
+    execution = adjust(execution, **execution_settings)
+
+    result = _solve_with_progress(problem, execution, folder, trust_simulator=trust_simulator)
+    present_result(result, problem, folder, as_json=json)
 
 
-def _new_folder(stem: str) -> Path:
-    for count in itertools.count():
-        folder = Path("runs", f"{stem}-{time.strftime('%Y%m%d-%H%M%S')}{f'-{count}' * bool(count)}")
-        if not folder.exists():
-            break
+def start_run(
+    problem: Problem, execution: Execution, file: Path, out: Path | None, as_json: bool
+) -> None:
+    """Make a new run of a problem, and print its result.
+
+    Args:
+        problem: The problem, with the command's flags applied.
+        execution: Where and how the calls are to run.
+        file: The problem file that it came from.
+        out: The run directory, or None for a new one that is named after the file.
+        as_json: Whether to print JSON in place of a summary.
+    """
+    planned_sizes(problem)  # This refuses a faulty problem before it can leave a folder behind.
+    folder = _make_run_folder(file.stem) if out is None else out
+    result = _solve_with_progress(problem, execution, folder, file=file, must_be_new=True)
+    present_result(result, problem, folder, as_json=as_json)
+
+
+def _parse_vary(texts: list[str]) -> dict[str, list[str]]:
+    """Read the `--vary` flags, of which there must be one, as the setting `vary`.
+
+    >>> _parse_vary(["wait=10, 15"])
+    {'wait': ['10', '15']}
+    """
+    limit, equals_sign, values = texts[0].rpartition("=")  # A limit's name may hold a "<=".
+    if not equals_sign or len(texts) > 1:
+        raise ProblemError(f"--vary takes one limit and its values, as wait=10,15,20, not {texts}")
+    return {limit.strip(): [value.strip() for value in values.split(",")]}
+
+
+def _parse_point(text: str) -> dict[str, str]:
+    """Read an `--at` flag as the text of each variable's value. "start" names no variable.
+
+    >>> _parse_point("rule=a,b,size=3")
+    {'rule': 'a,b', 'size': '3'}
+    """
+    if text == "start":
+        return {}
+
+    point: dict[str, str] = {}
+    for assignment in _COMMA_BEFORE_NAME.split(text):
+        name, equals_sign, value = assignment.partition("=")
+        if not equals_sign or name.strip() in point:
+            raise ProblemError(
+                f"--at takes each variable once, as s=150,S=300, or start; not {text!r}"
+            )
+        point[name.strip()] = value.strip()
+    return point
+
+
+def _make_run_folder(problem_name: str) -> Path:
+    """Make a directory that is named for the problem and the time, and numbered if need be."""
+    name = f"{problem_name}-{time.strftime('%Y%m%d-%H%M%S')}"
+    folder = RUNS_FOLDER / name
+    number = 0
+    while folder.exists():
+        number += 1
+        folder = RUNS_FOLDER / f"{name}-{number}"
+
     with writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
     return folder
 
 
-def _solve(problem: Problem, execution: Execution, folder: Path, json: bool, **how: Any) -> None:
-    began = time.monotonic() - max(0.0, time.time() - psutil.Process().create_time())
-    stored = False
+def _solve_with_progress(
+    problem: Problem,
+    execution: Execution,
+    folder: Path,
+    *,
+    file: Path | None = None,
+    must_be_new: bool = False,
+    trust_simulator: bool = False,
+) -> Result:
+    """Run `solve` while showing its progress, and say how to resume if it is cut short."""
+    began = _process_start_time()  # A time limit includes the time that Python took to start.
+    has_begun_rounds = False
     try:
-        with stdout_to_stderr(), progress("starting workers") as show:
+        with stdout_to_stderr(), terminal_progress("starting workers") as show:
+            show_progress = progress_observer(show)
 
             def observe(history: History) -> None:
-                nonlocal stored
-                stored = True
-                observer(show)(history)
+                nonlocal has_begun_rounds
+                has_begun_rounds = True
+                show_progress(history)
 
-            result = solve(problem, execution, folder, observer=observe, began=began, **how)
+            return solve(
+                problem,
+                execution,
+                folder,
+                file=file,
+                must_be_new=must_be_new,
+                began=began,
+                observer=observe,
+                trust_simulator=trust_simulator,
+            )
     except BaseException as error:
-        if stored and not isinstance(error, ProblemError | OutputError | JournalError):
+        if has_begun_rounds and not isinstance(error, _ERRORS_THAT_WOULD_RECUR):
             command = shlex.join(["zoslide", "resume", str(folder)])
             say(f"Every finished call is stored. To go on: {command}")
         raise
-    found = answers(result)
-    if problem.search.vary:
-        with writing(folder / CURVE):
-            found.plot().savefig(folder / CURVE, dpi=150)
-    if json:
-        print(to_json(found), end="")
-    else:
-        _print_result(result, found, problem, folder)
 
 
-def _print_result(result: Result, found: Result | Results, problem: Problem, folder: Path) -> None:
-    blocks = of_points(found, problem) if isinstance(found, Results) else of_result(result, problem)
-    for block in blocks:
-        paragraph(block) if isinstance(block, str) else table(*block)
-    if problem.search.vary:
-        paragraph(f"The curve is in {folder / CURVE}")
-    if problem.search.points:
-        return paragraph(f"That took {result['nfev']:,} calls. The run is in {folder}")
-    if reused := result["reused_calls"]:
-        paragraph(f"It reused {reused:,} calls of {problem.search.warm_start}")
-    if why := result.get("ending", "").partition(". ")[2]:
-        paragraph(why)
-    seconds = duration(sum(result["round_seconds"]))
-    paragraph(
-        f"{counted(result['n_seq'], 'round')} of {result['n_orc']:,} calls in all took {seconds}, "
-        f"and {result['n_validation']:,} more calls validated the answer. The run is in {folder}"
-    )
-    if pilot := result.get("pilot"):
-        paragraph(
-            f"\nA pilot of {counted(pilot['rounds'], 'round')} and {pilot['calls']:,} calls chose "
-            "the options that were not given. Estimates carry no guarantee. To change them, paste "
-            "them all into the problem file:\n"
-        )
-        print(
-            "[run.options]", *(f"{k} = {_toml(v)}" for k, v in result["options"].items()), sep="\n"
-        )
+def _process_start_time() -> float:
+    """Return when this process was created, by `time.monotonic`."""
+    age_seconds = max(0.0, time.time() - psutil.Process().create_time())
+    return time.monotonic() - age_seconds
 
 
-def _toml(value: Any) -> str:
-    """
-    >>> _toml([{"rounds": 4, "shifts": [1e-07]}])
-    '[{ rounds = 4, shifts = [1e-07] }]'
-    """
-    if isinstance(value, dict):
-        return f"{{ {', '.join(f'{key} = {_toml(each)}' for key, each in value.items())} }}"
-    return f"[{', '.join(map(_toml, value))}]" if isinstance(value, list) else repr(value)
-
-
-def report(
-    folder: flags.RunDir,
-    out: Annotated[Path | None, Option(help="Default: DIR/report.html.")] = None,
-    beside: Annotated[
-        Path | None, Option(metavar="DIR", help="Another run, to lay side by side with it.")
-    ] = None,
-) -> None:
-    """Draw a run, finished or not, as one self-contained HTML file."""
-    out = out or folder / "report.html"
-    write_whole(out, render_report(*map(History.read, filter(None, [folder, beside]))))
-    print(out)
-
-
-def trace(
-    folder: flags.RunDir,
-    out: Annotated[Path | None, Option(help="Default: DIR/trace.json.")] = None,
-) -> None:
-    """Write every call on its slot in Chrome's trace format, which Perfetto opens."""
-    out = out or folder / "trace.json"
-    write_trace(History.read(folder), out)
-    print(out)
-
-
-def export(
-    folder: flags.RunDir,
-    out: Annotated[Path | None, Option(help="A .csv or .npz file. Default: DIR/calls.csv.")] = None,
-) -> None:
-    """Write every call of a run as CSV or NumPy arrays."""
-    out = out or folder / "calls.csv"
-    export_calls(folder, out)
-    print(out)
+begin = start_run  # BRIDGE

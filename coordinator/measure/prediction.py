@@ -1,77 +1,100 @@
-"""Predict a run's wall-clock time by running the real scheduler against a simulated clock."""
+"""Predict a whole run's wall-clock time for several numbers of slots."""
 
-import math
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from typing import TypedDict
 
-import numpy as np
+from coordinator.measure.round_time import RoundTimeModel
 
-from coordinator.backend import MESSAGE_SECONDS, VirtualPool
-from coordinator.measure.sample import TimedRound
-from protocol import Floats
+MAX_SLOTS = 100_000
+"""The most slots to predict for unasked. It stands for as many as anyone could want."""
 
-MOST_SLOTS = 100_000
-SIMULATED_SIZES = 5
-"""A run's other round sizes are interpolated between these."""
+ENOUGH_TIME_RATIO = 1.1
+"""Slots are enough if a run on them takes at most this multiple of the shortest predicted time."""
 
 
-@dataclass(frozen=True)
-class Machine:
-    """What was measured of the simulator and of the path to it."""
+class PredictedRun(TypedDict):
+    """The wall-clock seconds that a run would take on a number of slots."""
 
-    call_seconds: Floats
-    threads: int
-    vectorized: bool
-    latency: float = 0.002
-    """Added to each chunk."""
-    overhead: float = 0.0
-    """Added to each call."""
-
-    def _pool(self, slots: int) -> VirtualPool:
-        threads = min(self.threads, slots)
-        pool = VirtualPool(
-            slots // threads, threads, MESSAGE_SECONDS, self.latency, self.vectorized
-        )
-        pool.scheduler.times.add((self.call_seconds + self.overhead).tolist())
-        return pool
-
-    def fitted(
-        self, small: Sequence[TimedRound], large: Sequence[TimedRound], slots: int
-    ) -> "Machine":
-        """With the overheads that make simulated rounds as long as measured ones."""
-
-        def excess(machine: Machine, rounds: Sequence[TimedRound]) -> float:
-            pool = machine._pool(slots)
-            return max(
-                0.0, float(np.median([r.wall - pool.round(r.seconds.tolist()) for r in rounds]))
-            )
-
-        machine = replace(self, latency=excess(replace(self, latency=0.0), small))
-        return replace(
-            machine, overhead=excess(machine, large) / math.ceil(len(large[0].seconds) / slots)
-        )
-
-    def run_seconds(self, sizes: Sequence[int], slots: int) -> float:
-        """The time that rounds of these sizes would take."""
-        rng = np.random.default_rng(0)
-        pool = self._pool(min(slots, max(sizes) * self.threads))  # No more could be given work.
-        knots = np.unique(np.quantile(sizes, np.linspace(0, 1, SIMULATED_SIZES), method="nearest"))
-        if sum(sizes) <= 2 * knots.sum() + 5000:
-            knots = np.unique(sizes)
-
-        def mean_round(size: int) -> float:
-            draws = rng.choice(self.call_seconds, (1 + 200 // size, size)) + self.overhead
-            return float(np.mean([pool.round(row) for row in draws.tolist()]))
-
-        return float(np.interp(sizes, knots, [mean_round(size) for size in knots]).sum())
+    slots: int
+    seconds: float
 
 
-def ladder(slots: int, threads: int) -> list[int]:
-    """The slots at hand, then about double each time up to `MOST_SLOTS`."""
-    rungs = {threads * 2**k for k in range(17)} | {MOST_SLOTS}
-    return [slots, *sorted(each for each in rungs if slots < each <= MOST_SLOTS)]
+class Prediction(TypedDict):
+    """How a run's wall-clock time would depend on the number of slots.
+
+    Attributes:
+        start_up_seconds: The time to start and stop the workers.
+        inner_seconds: The coordinator's own time between the rounds.
+        rounds: The run's rounds, validation included.
+        calls: The calls in all of them.
+        largest_round: The most calls in one round.
+        runs: The time for each number of slots, from the fewest slots to the most. Each includes
+            `start_up_seconds` and `inner_seconds`.
+        enough_slots: The fewest of those slots that come within 10% of the shortest time.
+    """
+
+    start_up_seconds: float
+    inner_seconds: float
+    rounds: int
+    calls: int
+    largest_round: int
+    runs: list[PredictedRun]
+    enough_slots: int
 
 
-def enough_slots(times: dict[int, float]) -> int:
-    """The fewest slots that come within 10% of the shortest time."""
-    return min(slots for slots, seconds in times.items() if seconds <= 1.1 * min(times.values()))
+def slot_counts_to_predict(slots_at_hand: int, threads: int, requested: Sequence[int]) -> list[int]:
+    """Return the slots at hand, those of doubling numbers of workers, and any that were requested.
+
+    >>> slot_counts_to_predict(20_000, threads=3, requested=[500])
+    [500, 20000, 24576, 49152, 98304, 100000]
+    """
+    counts = {slots_at_hand, *requested}
+    slots = threads
+    while slots < MAX_SLOTS:
+        if slots > slots_at_hand:
+            counts.add(slots)
+        slots *= 2
+    if slots_at_hand < MAX_SLOTS:
+        counts.add(MAX_SLOTS)
+    return sorted(counts)
+
+
+def predict_run(
+    model: RoundTimeModel,
+    round_sizes: Sequence[int],
+    slot_counts: Sequence[int],
+    start_up_seconds: float,
+    inner_seconds: float,
+) -> Prediction:
+    """Predict the time of a run whose rounds have `round_sizes` calls, on each of `slot_counts`.
+
+    The last two arguments are as in `Prediction`, and are taken not to depend on the slots.
+    """
+    fixed_seconds = start_up_seconds + inner_seconds
+
+    # Large counts all have the same useful slots, and one slow simulation serves them all.
+    seconds_by_useful_slots: dict[int, float] = {}
+    seconds_by_slots: dict[int, float] = {}
+    for slots in slot_counts:
+        useful_slots = model.useful_slots(round_sizes, slots)
+        if useful_slots not in seconds_by_useful_slots:
+            seconds_by_useful_slots[useful_slots] = model.run_seconds(round_sizes, useful_slots)
+        seconds_by_slots[slots] = seconds_by_useful_slots[useful_slots] + fixed_seconds
+
+    runs = [PredictedRun(slots=slots, seconds=total) for slots, total in seconds_by_slots.items()]
+    return Prediction(
+        start_up_seconds=start_up_seconds,
+        inner_seconds=inner_seconds,
+        rounds=len(round_sizes),
+        calls=sum(round_sizes),
+        largest_round=max(round_sizes),
+        runs=runs,
+        enough_slots=_enough_slots(seconds_by_slots),
+    )
+
+
+def _enough_slots(seconds_by_slots: Mapping[int, float]) -> int:
+    """Return the fewest slots on which the run is nearly as short as on any number."""
+    acceptable_seconds = ENOUGH_TIME_RATIO * min(seconds_by_slots.values())
+    enough = [slots for slots, seconds in seconds_by_slots.items() if seconds <= acceptable_seconds]
+    return min(enough)

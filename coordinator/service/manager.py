@@ -25,9 +25,6 @@ SUPERVISE_SECONDS = 0.1
 ID_RANDOM_BYTES = 3
 """The random part of a run's id, which tells apart runs that are submitted in the same second."""
 
-# BRIDGE: until the command line passes `resume_command`.
-_RESUME_COMMAND = (sys.executable, "-P", "-m", "coordinator.service_child", "resume")
-
 
 class RunManager:
     """Keeps the service's runs, and starts the queued ones, oldest first, as places come free.
@@ -52,7 +49,7 @@ class RunManager:
         max_running: int,
         backend_flags: Mapping[str, object],
         observe_round: Callable[[float], None],
-        resume_command: Sequence[str] = _RESUME_COMMAND,  # BRIDGE: the default
+        resume_command: Sequence[str],
     ) -> None:
         self._folder = folder.absolute()
         self._max_running = max_running

@@ -6,8 +6,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from coordinator.cli.draft import draft
-from coordinator.report.progress import say
+from coordinator.cli.draft import draft_problem_file
+from coordinator.report.text import say
 from protocol import ProblemError
 
 
@@ -22,7 +22,9 @@ def init(
     out: Annotated[Path, Option(help="The file to write.")] = Path("problem.toml"),
 ) -> None:
     """Write a commented problem file for a Python function, a program or a URL."""
-    if os.path.lexists(out):
+    if os.path.lexists(out):  # A link to nowhere counts too, or it would be written through.
         raise ProblemError(f"{out} exists already; name another file with --out")
-    out.write_text(draft(target, template or [], out.parent), encoding="utf-8")
+    templates = [] if template is None else template
+    text = draft_problem_file(target, templates, out.parent)
+    out.write_text(text, encoding="utf-8")
     say(f"Wrote {out}. Set its bounds and its goal, then try: zoslide check {out}")
