@@ -2,10 +2,13 @@
 
 from benchmarks.scoreboard.families import (
     binary,
+    designs,
     failures,
+    grids,
     noise,
     penalties,
     plateaus,
+    policies,
     scales,
     steep,
 )
@@ -19,6 +22,9 @@ FAMILIES = {
     "binary": binary.PROBLEMS,
     "penalties": penalties.PROBLEMS,
     "failures": failures.PROBLEMS,
+    "grids": grids.PROBLEMS,
+    "designs": designs.PROBLEMS,
+    "policies": policies.PROBLEMS,
 }
 
 ROWS = [
