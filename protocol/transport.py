@@ -56,7 +56,7 @@ class ReadTimedOut(TransportError):
 
 
 @dataclass(frozen=True)
-class Request:
+class HttpRequest:
     """One HTTP request.
 
     Attributes:
@@ -78,7 +78,7 @@ class Request:
     is_redirected: bool = False
 
 
-class Reply:
+class HttpReply:
     """A server's reply. If it was requested as a stream, it holds its connection until closed.
 
     Attributes:
@@ -87,7 +87,7 @@ class Reply:
         status: The status code.
     """
 
-    def __init__(self, request: Request, response: urllib3.BaseHTTPResponse) -> None:
+    def __init__(self, request: HttpRequest, response: urllib3.BaseHTTPResponse) -> None:
         self.request = request
         self.response = response
         self.status = response.status
@@ -151,7 +151,9 @@ class HttpClient:
         """Raise a ValueError if the environment names a proxy for this URL that cannot be used."""
         self._manager_for(url)
 
-    def send(self, request: Request, stream: bool = False, follow_redirects: bool = False) -> Reply:
+    def send(
+        self, request: HttpRequest, stream: bool = False, follow_redirects: bool = False
+    ) -> HttpReply:
         """Send a request, and return its reply whatever the status.
 
         Args:
@@ -182,7 +184,7 @@ class HttpClient:
                 timeout=timeout,
                 preload_content=not stream,
             )
-        return Reply(request, response)
+        return HttpReply(request, response)
 
     def close(self) -> None:
         """Let go of every connection."""
@@ -268,7 +270,7 @@ def _cut_into_blocks(body: Body) -> list[memoryview]:
     return blocks
 
 
-def _timeout_for_large_body(request: Request) -> urllib3.Timeout:
+def _timeout_for_large_body(request: HttpRequest) -> urllib3.Timeout:
     """Give a server as long to read a large body as to answer it.
 
     urllib3 sends under the connect timeout. A busy server may leave a body unread for longer than

@@ -30,8 +30,8 @@ from protocol.network import (
 from protocol.transport import (
     Body,
     HttpClient,
-    Reply,
-    Request,
+    HttpReply,
+    HttpRequest,
     default_tls_context,
     split_credentials,
 )
@@ -102,7 +102,7 @@ class OracleConnection:
         # Each slot has its own cookies, so that a load balancer can spread slots over replicas.
         self._sessions = [Session(self._client) for _ in range(slots)]
 
-    def get(self, route: str) -> Reply:
+    def get(self, route: str) -> HttpReply:
         """Send a GET request, and return its reply whatever the status.
 
         Raises:
@@ -112,7 +112,7 @@ class OracleConnection:
 
     def post_json(
         self, route: str, document: object, read_timeout: float | None = READ_SECONDS, slot: int = 0
-    ) -> Reply:
+    ) -> HttpReply:
         """POST a JSON document from one of the slots, and return the reply.
 
         The server may stay silent for `read_timeout` seconds, or without limit if that is None.
@@ -123,12 +123,12 @@ class OracleConnection:
 
     def post_streaming(
         self, route: str, body: Body, headers: Mapping[str, str]
-    ) -> contextlib.closing[Reply]:
+    ) -> contextlib.closing[HttpReply]:
         """POST a body, and return a context that holds the reply, whose body is still coming."""
         request = self._request("POST", route, body, headers)
         return contextlib.closing(self._sessions[0].send(request, stream=True))
 
-    def delete(self, route: str, timeout: float) -> Reply:
+    def delete(self, route: str, timeout: float) -> HttpReply:
         """Send a DELETE request, allowing `timeout` seconds to connect and as many to answer."""
         request = self._request("DELETE", route)
         hurried = replace(request, connect_timeout=timeout, read_timeout=timeout)
@@ -140,17 +140,17 @@ class OracleConnection:
         route: str,
         body: Body | None = None,
         extra_headers: Mapping[str, str] | None = None,
-    ) -> Request:
+    ) -> HttpRequest:
         headers = dict(self._headers)
         if extra_headers is not None:
             headers.update(extra_headers)
-        return Request(method, with_path(self._base_url, route), headers, body, READ_SECONDS)
+        return HttpRequest(method, with_path(self._base_url, route), headers, body, READ_SECONDS)
 
     def new_backoff(self) -> Backoff:
         """Return a backoff for the attempts at one request."""
         return Backoff(self.url, self._patience)
 
-    def raise_for_status(self, reply: Reply) -> None:
+    def raise_for_status(self, reply: HttpReply) -> None:
         """Return only if the request succeeded.
 
         Raises:
@@ -188,7 +188,7 @@ class OracleConnection:
             return None
         return description if is_zoslide else None
 
-    def _get_info(self) -> Reply:
+    def _get_info(self) -> HttpReply:
         """Ask for the description until the server itself answers, if only with a 404."""
         backoff = Backoff(self.url, min(self._patience, FIRST_CONTACT_SECONDS))
         while True:
@@ -227,7 +227,7 @@ def _may_pass(status: int) -> bool:
     return status >= HTTPStatus.INTERNAL_SERVER_ERROR and status != HTTPStatus.NOT_IMPLEMENTED
 
 
-def _retry_after(reply: Reply) -> float:
+def _retry_after(reply: HttpReply) -> float:
     """Return the seconds that the server asks to wait. A header that gives a date is ignored."""
     seconds = reply.response.headers.get("Retry-After", "")
     if not seconds.isdecimal():

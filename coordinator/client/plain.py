@@ -30,7 +30,7 @@ from protocol.http_api import EVALUATE_ROUTE, EvaluateRequest
 from protocol.outputs import read_outputs, respell_keys
 from protocol.simulator_kinds import SharedSpec
 from protocol.spans import NOTE_CHARACTERS, Span
-from protocol.transport import ReadTimedOut, Reply, TransportError
+from protocol.transport import HttpReply, ReadTimedOut, TransportError
 
 FAULTS_BEFORE_BISECTION = 6
 """A request that gets a 500 this many times is taken to hold a point on which the simulator fails.
@@ -190,7 +190,7 @@ class PlainOracle(Oracle):
             return None
         return self._execution.timeout * call_count
 
-    def _check_size(self, reply: Reply, call_count: int, retries: int) -> None:
+    def _check_size(self, reply: HttpReply, call_count: int, retries: int) -> None:
         """Raise `_SplitChunk` if the reply shows that the request was too large, and note that."""
         too_many_bytes = reply.status == HTTPStatus.REQUEST_ENTITY_TOO_LARGE
         # A gateway's first timeout may be chance, so only one on a retry counts.
@@ -199,7 +199,9 @@ class PlainOracle(Oracle):
             self._max_chunk_size = min(self._max_chunk_size, math.ceil(call_count / 2))
             raise _SplitChunk
 
-    def _read_reply(self, reply: Reply, calls: Ints, timing: Timing, collector: Collector) -> None:
+    def _read_reply(
+        self, reply: HttpReply, calls: Ints, timing: Timing, collector: Collector
+    ) -> None:
         """Add a successful reply's rows to the collector, or raise an error that quotes it."""
         try:
             self._read_rows(reply.json()["values"], calls, timing, collector)

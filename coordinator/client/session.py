@@ -8,7 +8,7 @@ from http.cookiejar import CookieJar
 from typing import NamedTuple, cast
 from urllib.parse import urljoin, urlsplit
 
-from protocol.transport import MAX_REDIRECTS, HttpClient, NotDelivered, Reply, Request
+from protocol.transport import MAX_REDIRECTS, HttpClient, HttpReply, HttpRequest, NotDelivered
 
 
 class Session:
@@ -22,7 +22,7 @@ class Session:
         self._client = client
         self._cookies = CookieJar()
 
-    def send(self, request: Request, stream: bool = False) -> Reply:
+    def send(self, request: HttpRequest, stream: bool = False) -> HttpReply:
         """Send a request as `HttpClient.send` does, and return the reply that is no redirect."""
         for _ in range(1 + MAX_REDIRECTS):
             reply = self._client.send(self._with_cookies(request), stream)
@@ -37,20 +37,20 @@ class Session:
                 raise NotDelivered(f"Invalid URL in location header: {error}.") from None
         raise NotDelivered("Exceeded maximum allowed redirects.")
 
-    def _with_cookies(self, request: Request) -> Request:
+    def _with_cookies(self, request: HttpRequest) -> HttpRequest:
         if len(self._cookies) == 0:
             return request
         carrier = urllib.request.Request(request.url)  # The jar knows only urllib's requests.
         self._cookies.add_cookie_header(carrier)
         return replace(request, headers={**request.headers, **carrier.unredirected_hdrs})
 
-    def _store_cookies(self, reply: Reply) -> None:
+    def _store_cookies(self, reply: HttpReply) -> None:
         if "Set-Cookie" in reply.response.headers:
             response = cast(HTTPResponse, reply.response)  # urllib3's has all that the jar uses.
             self._cookies.extract_cookies(response, urllib.request.Request(reply.request.url))
 
 
-def redirected(request: Request, status: int, location: str) -> Request:
+def redirected(request: HttpRequest, status: int, location: str) -> HttpRequest:
     """Return the request with which to follow a redirect.
 
     Only a 307 or a 308 keeps the method and the body of a POST. The Authorization header does not

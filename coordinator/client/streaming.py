@@ -26,7 +26,7 @@ from protocol.http_api import (
 from protocol.messages import decode_answers, decode_error, encode_batch
 from protocol.network import is_loopback_url
 from protocol.simulator_kinds import SharedSpec
-from protocol.transport import Reply, TransportError
+from protocol.transport import HttpReply, TransportError
 
 FIRST_FLIGHT_BYTES = 12_000
 """About what TCP sends before it waits a round trip. A larger body is worth compressing."""
@@ -129,7 +129,7 @@ class StreamingOracle(Oracle):
                 with contextlib.suppress(TransportError):
                     self._connection.delete(f"{ROUNDS_ROUTE}/{round_id}", CANCEL_SECONDS)
 
-    def _post_round(self, batch: QueryBatch, calls: Ints) -> contextlib.closing[Reply]:
+    def _post_round(self, batch: QueryBatch, calls: Ints) -> contextlib.closing[HttpReply]:
         request: RoundRequest = {**encode_batch(batch), "calls": calls, "run": self._run_id}
         pieces = list(codec.pack_pieces(request))
         headers = {"Content-Type": codec.MEDIA_TYPE}
@@ -143,7 +143,7 @@ class StreamingOracle(Oracle):
         return self._connection.post_streaming(ROUNDS_ROUTE, body, headers)
 
     def _read_stream(
-        self, reply: Reply, missing: Mask, cancel: Event, backoff: Backoff
+        self, reply: HttpReply, missing: Mask, cancel: Event, backoff: Backoff
     ) -> Iterator[Answers]:
         """Yield the answers in a reply. A frame of a kind that is not known is skipped.
 

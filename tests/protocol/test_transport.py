@@ -12,9 +12,9 @@ from http_stubs import StubHandler, serving
 from protocol.transport import (
     ConnectionBroken,
     HttpClient,
+    HttpRequest,
     NotDelivered,
     ReadTimedOut,
-    Request,
     default_tls_context,
 )
 
@@ -26,7 +26,7 @@ def client():
 
 
 def get(url, read_timeout=60):
-    return Request("GET", url, {}, None, read_timeout)
+    return HttpRequest("GET", url, {}, None, read_timeout)
 
 
 @pytest.mark.parametrize("stream", [False, True])
@@ -71,7 +71,9 @@ def test_a_large_body_waits_for_a_server_that_is_slow_to_read_it(client):
 
     pieces = [b"head", memoryview(bytes(range(256)) * 2**16)]
     with serving(Handler) as url:
-        reply = client.send(Request("POST", url, {}, pieces, read_timeout=60, connect_timeout=0.1))
+        reply = client.send(
+            HttpRequest("POST", url, {}, pieces, read_timeout=60, connect_timeout=0.1)
+        )
     assert reply.json() == hashlib.sha256(b"".join(pieces)).hexdigest()
 
 

@@ -34,7 +34,7 @@ def pages(language):
 
 
 @pages("python")
-def test_python(page, tmp_path, monkeypatch):
+def test_the_python_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(stating, "Execution", functools.partial(Execution, workers=0))
     exec("\n".join(blocks(page, "python")), scope := {"__name__": "example"})
@@ -42,14 +42,14 @@ def test_python(page, tmp_path, monkeypatch):
 
 
 @pages("toml")
-def test_toml(page):
+def test_the_toml_examples_are_valid_problem_files(page):
     rest = {"simulator": {"python": "m.py:f"}, "variables": {"a": {"start": 0}}}
     for text in blocks(page, "toml"):
         assert ProblemTables.checked(rest | tomllib.loads(text))
 
 
 @pages("sh")
-def test_commands(page, tmp_path):
+def test_the_shell_examples_run(page, tmp_path):
     """Docker's and Kubernetes's cannot run here, and Slurm's and Ray's have tests of their own."""
     lines = "".join(blocks(page, "sh")).replace("\\\n", "").splitlines()
     commands = [shlex.split(line.removeprefix("ZOSLIDE_TOKEN=... "), True) for line in lines]

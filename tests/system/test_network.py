@@ -11,7 +11,7 @@ from helpers import NODE, ZOSLIDE, bits, logged_calls, wait_until, write_problem
 from network import Network
 
 from coordinator.journal import History
-from coordinator.report.holdup import slowest_round
+from coordinator.report.slowest_round import slowest_round
 
 pytestmark = [pytest.mark.slow, pytest.mark.skipif(os.geteuid(), reason="it needs root")]
 NODES = "one", "two", "three"

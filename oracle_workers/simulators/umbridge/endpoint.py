@@ -8,8 +8,8 @@ from protocol.http_api import JSON_MEDIA_TYPE
 from protocol.network import proxy_of, with_path
 from protocol.transport import (
     HttpClient,
+    HttpRequest,
     NotDelivered,
-    Request,
     default_tls_context,
     split_credentials,
 )
@@ -66,7 +66,7 @@ class Endpoint:
                 return direct_reply
             self._goes_direct = False  # The server redirects, so from now on urllib3 is needed.
 
-        request = Request(
+        request = HttpRequest(
             method, with_path(self._url, path), self._headers, body, self._read_timeout
         )
         reply = self._client.send(request, follow_redirects=True)

@@ -9,7 +9,7 @@ from http_stubs import StubHandler, clear_proxies, serving
 from coordinator import OracleError, ProblemError, ZoslideError, minimize
 from coordinator.client import OracleConnection
 from coordinator.client.session import redirected
-from protocol.transport import Request
+from protocol.transport import HttpRequest
 
 
 def test_a_query_is_kept_and_a_redirect_followed_with_the_token_at_its_origin_alone(monkeypatch):
@@ -34,7 +34,7 @@ def test_a_query_is_kept_and_a_redirect_followed_with_the_token_at_its_origin_al
     assert authorizations == ["Bearer secret", "Bearer secret", None]
 
 
-POST = Request("POST", "http://oracle.invalid/v1", {"Authorization": "secret"}, b"{}", None)
+POST = HttpRequest("POST", "http://oracle.invalid/v1", {"Authorization": "secret"}, b"{}", None)
 
 
 @pytest.mark.parametrize(

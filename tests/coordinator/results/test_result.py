@@ -53,7 +53,7 @@ def test_nested_data_has_the_declared_keys(run):
     comparison_keys = {"improvement", "improvement_interval"}
     assert set(result.outputs[0]) == keys_of(result_fields.GoalEstimate)
     assert set(result.history[0]) == keys_of(result_fields.HistoryRow)
-    assert set(result.round_timings[0]) == keys_of(result_fields.RoundTiming)
+    assert set(result.round_timings[0]) == keys_of(result_fields.TimingRecord)
     assert set(result.slices[0]) == keys_of(result_fields.Slice)
     assert set(curve) == keys_of(result_fields.SliceCurve)
     assert set(result.baseline) == keys_of(result_fields.PointRecord) - comparison_keys

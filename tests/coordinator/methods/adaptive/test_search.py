@@ -44,7 +44,7 @@ def always_fails(x, seed):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_without_noise_it_converges_to_the_optimum_and_its_multiplier(seed):
+def test_without_noise_a_search_converges_to_the_optimum_and_its_multiplier(seed):
     search = Rounds(seed).run(limited_bowl, rounds=12)
     report = search.finish()
     assert report.last.x == pytest.approx([1.5, 0.5], abs=1e-4)
@@ -69,7 +69,7 @@ def test_noise_in_a_binding_constraint_keeps_the_search_going():
     assert not Rounds().run(simulate, rounds=12).has_converged
 
 
-def test_it_has_no_position_until_a_call_succeeds():
+def test_a_search_has_no_position_until_a_call_succeeds():
     rounds = Rounds()
     search = rounds.run(always_fails, rounds=2)
     assert search.position() is None
