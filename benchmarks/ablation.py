@@ -23,7 +23,7 @@ WITHOUT = {
     "mixed terms": {"model.fitting.TERMS_PER_CALL": 0},
     "heavy-tailed misfit": {"model.regression.MISFIT_DEGREES_OF_FREEDOM": 1e9},
     "judging each step": {"archive.SIGNIFICANT_ERRORS": 1e9},
-    "the stabilizer": {"step.sqp.STABILIZER": 0},
+    "the stabilizer": {"step.sqp.DAMPING_PER_SLOPE_ERROR": 0},
     "caution about curvature": {"radius.CURVATURE_MARGIN_PER_RADIUS": 0},
     "reshaping the region": {"trust_region.RESHAPE_POWER": 0},
     "holding its size in noise": {"radius.NOISE_GROWTH": 0},

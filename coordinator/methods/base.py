@@ -34,7 +34,7 @@ class Feature(enum.Enum):
 
     WAVES = enum.auto()
     """It can make each round a multiple of the user's `wave`."""
-    STATED_PROBLEMS = enum.auto()
+    GENERAL_PROBLEMS = enum.auto()
     """It takes grids, choices, known constraints, equalities and goals other than means."""
     PORTFOLIO = enum.auto()
     """It can run several starts, and the values of a frontier, in the same rounds."""
@@ -85,8 +85,10 @@ class Outcome:
 class Method(ABC):
     """An optimisation method, with no I/O and no clock.
 
-    The driver calls `allot`, then `recall` for any stored calls, then `run`, and last `outcomes`.
-    A method keeps its state, so a finished run that gets more budget is allotted and run again.
+    The driver calls `recall` for any stored calls, then `run`, and last `outcomes`. A method keeps
+    its state, so a finished run that gets more budget calls `run` again. The allowance of a `run`
+    comes from the journal, and perhaps from the `allot` of another instance. So `run` must not
+    rely on anything that `allot` stores.
 
     Attributes:
         Options: The table of the method's own settings.

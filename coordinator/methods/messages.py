@@ -38,7 +38,8 @@ class Reply:
     """The driver's reply to a batch.
 
     Attributes:
-        banks: A row of values for each call. They are freed once the method yields its iterate.
+        banks: The round's values, with a row for each call. A method takes them all at once, or
+            slice by slice. They are freed once it yields its iterate.
         layouts: What the columns mean, for the task and then for each of its variants. It comes
             with the values since only the simulator's first answer may tell its outputs.
     """
@@ -49,7 +50,7 @@ class Reply:
 
 @dataclass(frozen=True)
 class Iterate:
-    """The answer if the run stopped now, and what the round added to the paper's counts.
+    """The answer if the run stopped now, and what the round added to the result's counts.
 
     Attributes:
         x: The point, in the task's coordinates.

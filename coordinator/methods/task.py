@@ -29,9 +29,10 @@ class RoundSizing:
 
 @dataclass(frozen=True)
 class Variant:
-    """The same problem with one limit moved, as for a further value of a frontier.
+    """The same problem with another right-hand side for one constraint.
 
-    Its start and region differ from the task's only if that limit is a known constraint.
+    A frontier solves the problem for several of those, to show what that constraint costs. A
+    variant's start and region differ from the task's only if the constraint is a known one.
     """
 
     start: Floats

@@ -43,7 +43,7 @@ def check_scope(problem: Problem, terms: list[Term]) -> None:
         if is_set and feature not in features:
             raise ProblemError(f"{name} does not go with {method}. Use adaptive")
 
-    if Feature.STATED_PROBLEMS in features:
+    if Feature.GENERAL_PROBLEMS in features:
         return
     known_names = [] if constraints is None else constraints.names
     uncovered = next(_beyond_the_theory(problem, known_names, terms), None)

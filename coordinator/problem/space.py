@@ -6,6 +6,10 @@ for the first choice, and one of them is 1 for any other.
 
 Here `x` is in the user's values, with shape (..., variables), and `u` is in the coordinates, with
 shape (..., coordinates).
+
+A new kind of variable is declared in `variables.py`, and described to the workers by a
+`protocol.Kind`. `Space` then needs its way there and back, `encode` and `decode`, and if it lies on
+a grid its rounding and spacing. Methods need no change, as long as the coordinates form a box.
 """
 
 from collections.abc import Callable, Sequence

@@ -16,9 +16,10 @@ class IntermediateResult(DeclaredResult):
     variables: NamedValues
     """The same by name, with whole numbers and choices as themselves."""
     fun: float
-    """The objective's mean over the round's probes, in its own sign."""
+    """The objective's mean over one call of each of the round's seeds, in its own sign. Those calls
+    are at the point that the round tried, or near it, which need not be `x`."""
     constraints: Floats
-    """Each constraint's mean over the round's probes, as G <= 0. Shape (constraints,)."""
+    """Each constraint's mean over the same calls, as G <= 0. Shape (constraints,)."""
     multipliers: Floats
     """The Lagrange multiplier of each constraint. Shape (constraints,)."""
     n_seq: int

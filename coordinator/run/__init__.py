@@ -27,7 +27,14 @@ What those lean on:
     progress          a step's record, and the user's callback
     header            the stored problem, and how a resumed run may differ from it
     simulator_check, warm_start    repeat a few stored calls, and reuse those of another run
-    requests, workers, hang_watch, memory, logs, blas    small parts, described in their files
+    requests          what the driver yields: a batch, and which of its calls are wanted
+    workers           how many calls can run at once, and the time spent starting workers
+    watch, memory     warn of a call that may hang, and refuse a round too large to hold
+    logs, blas        keep what the simulator prints, and hold BLAS to one thread
+
+Three words for a budget: the user's *totals* are the most calls, rounds and time in all. A *grant*
+is the journal's record that these were set or raised. Its *allowance* is what that leaves for one
+search and its validation round.
 
 One round, in `SearchLoop.run`:
 

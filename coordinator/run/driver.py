@@ -70,6 +70,7 @@ class Driver:
 
         if not history.grants:
             self._grant_to_new_method()
+        # This repeats only if a replay diverges, which a new method cannot do.
         while True:
             try:
                 return (yield from self._run_latest_method(resumes_halt))
@@ -111,10 +112,11 @@ class Driver:
         """
         history = self._history
         index = max(i for i, grant in enumerate(history.grants) if grant.start is not None)
-        first_grant = history.grants[index]
-        state = self._begin_method(np.array(first_grant.start), first_grant.first_round)
-        state.recall(history, self._reader, first_grant.first_round)
+        method_grant = history.grants[index]
+        state = self._begin_method(np.array(method_grant.start), method_grant.first_round)
+        state.recall(history, self._reader, method_grant.first_round)
 
+        # Spend the stored grants in turn. Appending a grant to the journal adds it to the history.
         while True:
             validated = yield from self._spend_grant(index, state)
             index += 1

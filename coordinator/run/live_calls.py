@@ -1,4 +1,4 @@
-"""CallRequest the calls that the journal lacks, and store their answers as they arrive."""
+"""Request the calls that the journal lacks, and store their answers as they arrive."""
 
 import time
 import warnings
@@ -68,7 +68,7 @@ class LiveCalls:
         self._hang_watch = HangWatch()
 
     def await_round(self, table: RoundTable, expectation: Expectation) -> Requests[OracleTiming]:
-        """CallRequest the unsettled calls of the journal's latest round, and wait for all of them.
+        """Request the unsettled calls of the journal's latest round, and wait for all of them.
 
         Args:
             table: The round, with whatever answers were stored. The rest are filled in.

@@ -27,13 +27,14 @@ def observe_nothing(history: History) -> None:
 
 
 @dataclass(frozen=True)
-class Step:
+class StepReport:
     """What one round of the search came to.
 
     Attributes:
         iterate: The method's answer after it, in the method's coordinates.
         calls: The size of the round.
-        estimates: The objective and then each constraint, over its calls. Shape (goals,).
+        estimates: The objective and then each constraint, over one call of each seed. In the
+            default method most of those are at the trial point. Shape (goals,).
         standard_errors: Those of the estimates. Shape (goals,).
         timing: Where its time went.
     """
@@ -53,8 +54,8 @@ class StepReporter:
         self._journal = journal
         self._callback = callback
 
-    def report(self, step: Step, goals: CompiledGoals) -> None:
-        """Finish the latest round. If the callback asks to stop, that is journalled too."""
+    def report(self, step: StepReport, goals: CompiledGoals) -> bool:
+        """Finish the latest round. Returns whether the callback halted the search."""
         iterate = step.iterate
         x = self._problem.space.decode(iterate.x)
         multipliers = goals.constraint_multipliers(iterate.multipliers)
@@ -72,7 +73,7 @@ class StepReporter:
         )
         self._journal.append(record)
         if self._callback is None:
-            return
+            return False
 
         history = self._journal.history
         state = IntermediateResult(
@@ -85,8 +86,10 @@ class StepReporter:
             n_orc=history.search_calls,
             timing=step.timing.as_dict(),
         )
-        if _asks_to_stop(self._callback, state):
+        halted = _asks_to_stop(self._callback, state)
+        if halted:
             self._journal.append(HaltRecord())
+        return halted
 
 
 def _asks_to_stop(callback: Callback, state: IntermediateResult) -> bool:

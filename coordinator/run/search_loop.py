@@ -13,7 +13,7 @@ from coordinator.methods.base import Method
 from coordinator.methods.messages import Iterate, Message, PlanRequest, Reply, Rounds
 from coordinator.run.blas import one_blas_thread
 from coordinator.run.method_state import MethodState
-from coordinator.run.progress import Step, StepReporter
+from coordinator.run.progress import StepReport, StepReporter
 from coordinator.run.requests import Requests
 from coordinator.run.rounds import RoundRunner
 from coordinator.run.time_limit import TimeLimit
@@ -83,9 +83,11 @@ class SearchLoop:
 
                 # The next batch is drawn before this step is reported, so a halt discards it.
                 planned = self._plan_round(search, new_step.timing if new_step else None)
-                if new_step is not None:
-                    self._reporter.report(new_step, self._state.tracker.goals)
-                if stored.halted:
+                if new_step is None:
+                    halted = stored.halted  # A replay repeats what the callback decided then.
+                else:
+                    halted = self._reporter.report(new_step, self._state.tracker.goals)
+                if halted:
                     return 0
         return calls_left
 
@@ -116,7 +118,7 @@ class SearchLoop:
 
     def _evaluate_and_step(
         self, search: Rounds, planned: _PlannedRound
-    ) -> Requests[tuple[StoredRound, Step | None]]:
+    ) -> Requests[tuple[StoredRound, StepReport | None]]:
         """Get a round's values, and have the method take its step from them.
 
         Returns:
@@ -149,7 +151,7 @@ class SearchLoop:
         if oracle_timing is None:
             return stored, None
         timing = round_timing(oracle_timing, planned.planning_seconds, inner_seconds)
-        return stored, Step(iterate, stored.size, estimates, standard_errors, timing)
+        return stored, StepReport(iterate, stored.size, estimates, standard_errors, timing)
 
 
 def _send(search: Rounds, reply: Reply | RoundPlan | None) -> Message | None:

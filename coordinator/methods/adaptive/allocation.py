@@ -74,13 +74,16 @@ class Allocation:
         return _directions_of(self.iteration)
 
 
-def next_allocation(last: Allocation, step: ProposedStep, repeatable: bool | None) -> Allocation:
+def next_allocation(
+    last: Allocation, step: ProposedStep, repeatable: bool | None, repeat_counts: bool = True
+) -> Allocation:
     """The allocation for the round that tries this step.
 
     Args:
         last: That of the round before.
         step: The step, with the model that it came from.
         repeatable: Whether the simulator honours its seed, or None while that is unknown.
+        repeat_counts: Whether a repeat in the round before could have shown an ignored seed.
     """
     outputs = step.model.outputs
     iteration = last.iteration + 1
@@ -88,7 +91,7 @@ def next_allocation(last: Allocation, step: ProposedStep, repeatable: bool | Non
     has_varying_binary = bool(outputs.is_varying_binary.any())
 
     # A repeat that agrees proves little until the noise takes more than two values.
-    repeat_agreed = bool(last.repeat_call and repeatable)
+    repeat_agreed = bool(last.repeat_call and repeat_counts and repeatable)
     has_rich_noise = bool((has_variance & ~outputs.is_binary).any())
     seed_is_proven = last.seed_is_proven or (repeat_agreed and has_rich_noise)
     if repeatable is None:

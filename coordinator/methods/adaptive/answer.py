@@ -9,15 +9,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from coordinator.geometry import Region
-from coordinator.methods.adaptive.archive import Archive
-from coordinator.methods.adaptive.guards.hazards import calm_level, find_hazards
+from coordinator.methods.adaptive.archive import Archive, Verdict
+from coordinator.methods.adaptive.guards.hazards import baseline_level, find_hazards
 from coordinator.methods.adaptive.guards.retreat import retreat
-from coordinator.methods.adaptive.indices import CONSTRAINTS, FAILURE, LIMITS, OBJECTIVE
+from coordinator.methods.adaptive.indices import (
+    CONSTRAINTS,
+    CONSTRAINTS_AND_FAILURE,
+    FAILURE,
+    OBJECTIVE,
+)
 from coordinator.methods.adaptive.model.frame import LEAST_PROBE_RADIUS
 from coordinator.methods.adaptive.model.model import SIGNIFICANT_ERRORS, Model
 from coordinator.methods.adaptive.observations import Observations
 from coordinator.methods.adaptive.step.proposed import ProposedStep
-from coordinator.methods.adaptive.step.sqp import MAX_PENALTY_FACTOR
+from coordinator.methods.adaptive.step.sqp import MAX_SLACK_COST
 from protocol import Floats
 
 PASSING_LOG_ODDS = 0.5
@@ -25,7 +30,7 @@ PASSING_LOG_ODDS = 0.5
 MAX_LOG_ODDS_ERROR = 2.0
 """The most that the error counts for there. A test that never fails has a huge one."""
 WELL_KNOWN_LOG_ODDS = 0.1
-"""Chances whose log-odds are known to within this form a slope to follow, and no cliff."""
+"""Chances whose log-odds are known to within this can be followed like any other slope."""
 VAGUE_OBJECTIVE_LOG_ODDS = 0.25
 """With a larger error in a 0/1 objective's log-odds, the incumbent wanders at random."""
 POINTS_PER_SEGMENT = 50
@@ -71,7 +76,7 @@ class AnswerSelector:
     """Chooses the answer after each round, and remembers the points that it can fall back on.
 
     Attributes:
-        calm_cost: The cost, without any loss, at the first incumbent that met the limits. It is
+        baseline_cost: The cost, without any loss, at the first incumbent that met the limits. It is
             None until one has.
     """
 
@@ -86,13 +91,13 @@ class AnswerSelector:
         self._feasible_points: list[_FeasiblePoint] = []
         self._lowest_cost = np.inf
         self._reported_weights: Floats | None = None
-        self.calm_cost: float | None = None
+        self.baseline_cost: float | None = None
 
     def choose(
         self,
         archive: Archive,
         step: ProposedStep,
-        candidate: EligibleProposal | None,
+        eligible: EligibleProposal | None,
         costs: Floats,
     ) -> Answer:
         """The answer after a round.
@@ -100,7 +105,7 @@ class AnswerSelector:
         Args:
             archive: The incumbent, and the path to it.
             step: The next step, with the latest model.
-            candidate: That step's end, if it is fit to be given.
+            eligible: That step's end, if it is fit to be given.
             costs: The objective at each call of the round.
         """
         model = step.model
@@ -111,23 +116,23 @@ class AnswerSelector:
         self._reported_weights = _reported_weights(step, last_weights)
         multipliers = model.natural_multipliers(self._reported_weights)[CONSTRAINTS]
 
-        if model.outputs.is_varying_binary[LIMITS].any():
-            return self._beside_cliff(archive, step, candidate, multipliers)
+        if model.outputs.is_varying_binary[CONSTRAINTS_AND_FAILURE].any():
+            return self._under_binary_limit(archive, step, eligible, multipliers)
         if self._is_wandering(model):
             return Answer(self._mean_of_path(), multipliers)
-        if candidate and (candidate.was_tried or self._is_borne_out(step, archive)):
-            return Answer(candidate.point, multipliers)
+        if eligible and (eligible.was_tried or self._is_borne_out(step, archive)):
+            return Answer(eligible.point, multipliers)
         return Answer(self._restored_incumbent(archive, model), multipliers)
 
     def back_off(self, answer: Answer, observations: Observations, length_scale: Floats) -> Answer:
         """The search's last answer, moved away from any hazard as far as is worthwhile."""
-        if self.calm_cost is None or answer.is_near_hazard:
+        if self.baseline_cost is None or answer.is_near_hazard:
             return answer
         hazards = find_hazards(
-            observations.reader.raw_samples,
-            rises=np.concatenate(observations.reader.costs()) - self.calm_cost,
-            lowest_rise=self._lowest_cost - self.calm_cost,
-            penalty_rise=observations.penalty_threshold - self.calm_cost,
+            observations.modeller.raw_samples,
+            rises=np.concatenate(observations.modeller.costs()) - self.baseline_cost,
+            lowest_rise=self._lowest_cost - self.baseline_cost,
+            penalty_rise=observations.jump_threshold - self.baseline_cost,
             count_failures=observations.samples.fails_by_chance,
         )
         if not (hazards.losses or hazards.failed.any()):
@@ -146,24 +151,24 @@ class AnswerSelector:
             self._passing_points = list(self._passing_start)
         if _is_likely_to_pass(model) and archive.best is archive.incumbent:
             self._passing_points.append(archive.incumbent)
-        if (model.center_values[LIMITS] <= 0).all():
+        if (model.center_values[CONSTRAINTS_AND_FAILURE] <= 0).all():
             self._feasible_points.append(_FeasiblePoint(archive.incumbent, model.center_values))
-        if self._feasible_points and self.calm_cost is None:
-            self.calm_cost = calm_level(costs)
+        if self._feasible_points and self.baseline_cost is None:
+            self.baseline_cost = baseline_level(costs)
         self._lowest_cost = np.fmin.reduce(costs, initial=self._lowest_cost)
 
-    def _beside_cliff(
+    def _under_binary_limit(
         self,
         archive: Archive,
         step: ProposedStep,
-        candidate: EligibleProposal | None,
+        eligible: EligibleProposal | None,
         multipliers: Floats,
     ) -> Answer:
         """Under a 0/1 limit: back along the points that seemed to pass, until the model agrees."""
         model = step.model
         outputs = model.outputs
-        if candidate and _chances_are_well_known(step) and not outputs.is_varying_binary[FAILURE]:
-            return Answer(candidate.point, multipliers)
+        if eligible and _chances_are_well_known(step) and not outputs.is_varying_binary[FAILURE]:
+            return Answer(eligible.point, multipliers)
         if _is_likely_to_pass(model) or not self._passing_points:
             return Answer(self._restored_incumbent(archive, model), multipliers)
 
@@ -173,11 +178,12 @@ class AnswerSelector:
             way_back = np.concatenate(segments)
         local_points = model.frame.to_local((way_back - archive.incumbent)[:, self._region.free])
         is_broken = (model.values_at_each(local_points) > 0) & outputs.is_binary
-        fails = np.count_nonzero(is_broken[:, CONSTRAINTS], axis=1) > 0
-        point = way_back[-1] if fails.all() else way_back[fails.argmin()]
+        passes = np.count_nonzero(is_broken[:, CONSTRAINTS], axis=1) == 0
+        first_passing = passes.argmax()
+        point = way_back[first_passing] if passes.any() else way_back[-1]
 
         fell_back = bool((point != archive.incumbent).any())
-        if fell_back and not fails[0]:
+        if fell_back and passes[0]:
             multipliers = multipliers * ~outputs.is_binary[CONSTRAINTS]  # They pass with room.
         return Answer(point, multipliers, fell_back)
 
@@ -202,7 +208,7 @@ class AnswerSelector:
         """
         model = step.model
         recent = archive.recent
-        if model.fit.met_wall or not all(entry.accepted for entry in recent):
+        if model.fit.met_wall or not all(entry.verdict is Verdict.ACCEPTED for entry in recent):
             return False
         if self._feasible_points and _may_overshoot(model, model.change_errors(step.local_move)):
             return False
@@ -222,10 +228,12 @@ class AnswerSelector:
 
         feasible = self._feasible_points[-1]
         share_back = 1.0
-        if self._is_convex and not model.outputs.is_varying_binary[LIMITS].any():
+        if self._is_convex and not model.outputs.is_varying_binary[CONSTRAINTS_AND_FAILURE].any():
             share_back = (values[is_broken] / (values - feasible.values)[is_broken]).max()
         objective_lost = share_back * (feasible.values - values)[OBJECTIVE]
-        violation_worth = MAX_PENALTY_FACTOR * archive.penalties @ (values * is_broken)[LIMITS]
+        violation_worth = (
+            MAX_SLACK_COST * archive.penalties @ (values * is_broken)[CONSTRAINTS_AND_FAILURE]
+        )
         if objective_lost > violation_worth and not _may_overshoot(model):
             return archive.incumbent
         return feasible.point + (1 - share_back) * (archive.incumbent - feasible.point)
@@ -240,10 +248,14 @@ def _chances_are_well_known(step: ProposedStep) -> bool:
 
 
 def _may_overshoot(model: Model, change_errors: Floats | float = 0.0) -> bool:
-    """Whether a limit may be broken by much, after a step whose forecast has these errors."""
+    """Whether a limit may be broken by much, after a step whose forecast has these errors.
+
+    The step's own error counts against it. The error of the value at the incumbent counts for it,
+    since staying there would not avoid that risk.
+    """
     values = model.center_values + SIGNIFICANT_ERRORS * (change_errors - model.errors.value)
     tolerated = (-TOLERATED_OVERSHOOT * model.outputs.lowest).clip(0)
-    return bool(((values > tolerated) & ~model.outputs.is_binary)[LIMITS].any())
+    return bool(((values > tolerated) & ~model.outputs.is_binary)[CONSTRAINTS_AND_FAILURE].any())
 
 
 def _is_likely_to_pass(model: Model) -> bool:

@@ -5,11 +5,12 @@ exact penalty function F + sum_i penalty_i max(G_i, 0). All values here are in t
 units, with an entry for the objective, each constraint and the chance of failure.
 """
 
+import enum
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from coordinator.methods.adaptive.indices import FAILURE, LIMITS, OBJECTIVE, Noise
+from coordinator.methods.adaptive.indices import CONSTRAINTS_AND_FAILURE, FAILURE, OBJECTIVE, Noise
 from coordinator.methods.adaptive.model.model import SIGNIFICANT_ERRORS, Model
 from coordinator.methods.adaptive.step.proposed import ProposedStep
 from coordinator.methods.arrays import ratio
@@ -51,6 +52,17 @@ class StepComparison:
     took_grid_step: bool
 
 
+class Verdict(enum.Enum):
+    """What a round did to the incumbent."""
+
+    ACCEPTED = enum.auto()
+    """The proposal took its place."""
+    REJECTED = enum.auto()
+    """It stayed."""
+    REVERTED = enum.auto()
+    """The proposal passed, but small losses had added up, so the best point took its place."""
+
+
 @dataclass(frozen=True)
 class PathEntry:
     """The incumbent after one round.
@@ -59,21 +71,22 @@ class PathEntry:
         point: The incumbent.
         change: How each output changed from the entry before, by paired differences.
         variance: The variance of that round's estimate of a change.
-        accepted: Whether the round's proposal was accepted.
+        verdict: How it came to be the incumbent.
     """
 
     point: Floats
     change: Floats
     variance: Floats
-    accepted: bool
+    verdict: Verdict
 
 
 class Archive:
-    """The incumbent of each round, and the best of them.
+    """Judges each proposal, and keeps the incumbent of each round and the best of them.
 
     In noise, a proposal is accepted unless it is clearly worse, so the incumbent may drift uphill.
     The losses since the best point are therefore summed, and once they are clear the search goes
-    back there. Points are told apart by identity, since an equal point may be proposed again.
+    back there. An equal point may be proposed again, so points are told apart by identity, and
+    must not be copied.
 
     Attributes:
         incumbent: The accepted point, with which the next proposal is compared.
@@ -86,7 +99,7 @@ class Archive:
     def __init__(self, start: Floats, outputs: int) -> None:
         self.incumbent = start
         self.best = start
-        self.path = [PathEntry(start, np.zeros(outputs), np.zeros(outputs), accepted=True)]
+        self.path = [PathEntry(start, np.zeros(outputs), np.zeros(outputs), Verdict.ACCEPTED)]
         self.penalties = np.zeros(outputs - 1)
         # These two stay infinite until the first comparison brings a model of the start.
         self.start_ceiling = np.inf
@@ -146,13 +159,13 @@ class Archive:
         is_credible = is_paired or self._is_plausible_alone(step, least_objective, change)
         blows_up = self._constraint_blows_up(model, paired.min(axis=0).filled(0))
         if least_loss <= allowed_loss and is_credible and not blows_up:
-            self._accept(PathEntry(proposal, change, variance, accepted=True), values)
+            self._accept(PathEntry(proposal, change, variance, Verdict.ACCEPTED), values)
         else:
-            self.path.append(PathEntry(self.incumbent, 0 * change, variance, accepted=False))
+            self.path.append(PathEntry(self.incumbent, 0 * change, variance, Verdict.REJECTED))
 
         forecast_error, is_exact = self._forecast_error(values, forecast, change, variance)
         return StepComparison(
-            accepted=self.path[-1].accepted,
+            accepted=self.path[-1].verdict is Verdict.ACCEPTED,
             forecast_error=forecast_error,
             is_exact=is_exact,
             region_share=step.region_share,
@@ -183,7 +196,7 @@ class Archive:
         """
         cap = np.maximum(-model.outputs.lowest, self._start_values)
         past_cap = (least_rise > 0) & (model.natural_center_values + least_rise > cap)
-        return bool((past_cap & ~model.outputs.is_binary)[LIMITS].any())
+        return bool((past_cap & ~model.outputs.is_binary)[CONSTRAINTS_AND_FAILURE].any())
 
     def _accept(self, entry: PathEntry, values: Floats) -> None:
         """Move to the entry's point, or back to the best one if the losses since are now clear.
@@ -196,7 +209,7 @@ class Archive:
         low_change = change - SIGNIFICANT_ERRORS * np.sqrt(variance)
         has_clearly_lost = self._merit_change(values_at_best, low_change) > 0
         if has_clearly_lost and self.best is not self.incumbent:
-            entry = PathEntry(self.best, -self._change_since_best, entry.variance, accepted=False)
+            entry = PathEntry(self.best, -self._change_since_best, entry.variance, Verdict.REVERTED)
         elif self._merit_change(values_at_best, change) <= 0:
             self.best = entry.point
 
@@ -209,7 +222,7 @@ class Archive:
     def _merit_change(self, values: Floats, change: Floats) -> float:
         """How much the merit rises if the outputs change by this much from these values."""
         more_violation = np.maximum(values + change, 0) - np.maximum(values, 0)
-        return change[OBJECTIVE] + self.penalties @ more_violation[LIMITS]
+        return change[OBJECTIVE] + self.penalties @ more_violation[CONSTRAINTS_AND_FAILURE]
 
     def _forecast_error(
         self, values: Floats, forecast: Floats, change: Floats, variance: Floats
@@ -217,11 +230,16 @@ class Archive:
         """The miss beyond the noise as a share of the forecast, and whether it was exact.
 
         Outputs are weighed as in the merit. A constraint counts only if it may have been broken.
+        With z = SIGNIFICANT_ERRORS and s the standard error:
+
+            error = max(miss - z s, 0) / (|forecast| + z^2 s)
+
+        The last term keeps a forecast that is small beside the noise from seeming far off.
         """
         miss = abs(change - forecast)
         standard_error = np.sqrt(variance)
         noise = SIGNIFICANT_ERRORS * standard_error
-        may_be_broken = (values + np.maximum(change, forecast) + miss)[LIMITS] > 0
+        may_be_broken = (values + np.maximum(change, forecast) + miss)[CONSTRAINTS_AND_FAILURE] > 0
         weights = np.append(1, self.penalties * may_be_broken)
 
         forecast_size = weights @ abs(forecast)
@@ -235,7 +253,7 @@ def _penalties(step: ProposedStep) -> Floats:
     """The merit's weight on each constraint, and on the chance of failure."""
     least = np.append(0, LEAST_PENALTY_SHARE * step.balancing_multipliers)
     weights = np.maximum(PENALTY_OVER_MULTIPLIER * step.multipliers, least)
-    return step.model.natural_multipliers(weights)[LIMITS]
+    return step.model.natural_multipliers(weights)[CONSTRAINTS_AND_FAILURE]
 
 
 def _objective_deviation(model: Model) -> float:

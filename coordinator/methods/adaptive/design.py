@@ -164,7 +164,9 @@ class _Design:
 
     def _probed_variables(self, probe_calls: int) -> Bools:
         """If the calls do not reach every variable, they take turns. Widened ones go first."""
-        already_served = self._allocation.iteration // 2 * probe_calls
+        # Each group is probed for two rounds: along the axes, and then in random directions.
+        groups_served = self._allocation.iteration // 2
+        already_served = groups_served * probe_calls
         queue = (np.arange(self._dimension) - already_served) % self._dimension
         queue = np.where(self._geometry.is_widened, queue - self._dimension, queue)
         place_in_queue = queue.argsort().argsort()

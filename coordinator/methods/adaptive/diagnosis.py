@@ -108,7 +108,7 @@ class Ending:
                 "Calls fail in part of the space. The run treated that as a constraint, and ended "
                 "where they had succeeded."
             )
-        if self.observations.penalty_threshold < np.inf:
+        if self.observations.jump_threshold < np.inf:
             findings.append(
                 "The objective jumps in part of the space, as a penalty does. The run treated that "
                 "as a constraint."
@@ -120,7 +120,7 @@ class Ending:
 
         A restated goal differs from the one that is validated, so it gives no ceiling.
         """
-        if self.archive.gain > 0 and not self.observations.reader.layout.composites:
+        if self.archive.gain > 0 and not self.observations.modeller.layout.composites:
             return self.archive.start_ceiling
         return np.inf
 

@@ -10,7 +10,12 @@ from scipy import linalg
 
 from coordinator.geometry import Region
 from coordinator.methods.adaptive.blocks import MAX_BLOCK_SIZE
-from coordinator.methods.adaptive.indices import CONSTRAINTS, LIMITS, MEASURED, OBJECTIVE
+from coordinator.methods.adaptive.indices import (
+    CONSTRAINTS,
+    GOAL_CONSTRAINTS,
+    MEASURED,
+    OBJECTIVE,
+)
 from coordinator.methods.adaptive.model.fitting import fit_outputs
 from coordinator.methods.adaptive.model.frame import LEAST_PROBE_RADIUS, Frame
 from coordinator.methods.adaptive.model.model import SIGNIFICANT_ERRORS, Model, build_model
@@ -81,7 +86,7 @@ class Landscape:
         self.margins = SIGNIFICANT_ERRORS * self._errors[:, MEASURED] * to_user_units
         # What a multiplier of 1 in model units is in the user's, for each constraint.
         natural_units = model.natural_multipliers(np.ones(len(model.center_values)))
-        self._multiplier_units = (natural_units[MEASURED] * units)[LIMITS]
+        self._multiplier_units = (natural_units[MEASURED] * units)[GOAL_CONSTRAINTS]
 
     def explored(self) -> Floats:
         """How far down and up each variable may move alone, and stay among the calls that count."""

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from coordinator.methods.adaptive.goals.factory import reader_for
-from coordinator.methods.adaptive.guards.jumps import penalty_threshold
+from coordinator.methods.adaptive.goals.factory import modeller_for
+from coordinator.methods.adaptive.guards.jumps import jump_threshold
 from coordinator.methods.adaptive.indices import INCUMBENT, OBJECTIVE, PROPOSAL
 from coordinator.methods.adaptive.model.frame import Frame
 from coordinator.methods.adaptive.samples.sample_set import SampleSet
@@ -48,6 +48,16 @@ class ObservedRound:
         return self.values[self.batch.center_of == PROPOSAL]
 
     @property
+    def is_constant_at_proposal(self) -> bool:
+        """Whether all calls at the proposal gave the same values."""
+        return bool((self.at_proposal == self.at_proposal[0]).all())
+
+    @property
+    def failed_at_proposal(self) -> Bools:
+        """For each call at the proposal, whether it failed."""
+        return self.failed[self.batch.center_of == PROPOSAL]
+
+    @property
     def least_at_proposal(self) -> float:
         """The proposal's lowest objective, or NaN if all its calls failed."""
         return np.fmin.reduce(self.at_proposal[:, OBJECTIVE])
@@ -77,14 +87,15 @@ class Observations:
 
     Attributes:
         samples: The calls, as values of the goals.
-        reader: Turns the columns of calls into those values, and fits models to them.
-        penalty_threshold: The cost above which a call is read as failed, or infinity.
+        modeller: Turns the columns of calls into those values, and fits models to them. It is
+            one for plain means until the first calls bring their layout.
+        jump_threshold: The cost above which a call is read as failed, or infinity.
     """
 
     def __init__(self, free: Ints) -> None:
         self.samples = SampleSet(free)
-        self.reader = reader_for(GoalLayout(), self.samples)
-        self.penalty_threshold = np.inf
+        self.modeller = modeller_for(GoalLayout(), self.samples)
+        self.jump_threshold = np.inf
 
     def check_repeat(self, values: Floats) -> None:
         """Learn whether the seed is honoured, from a round whose last call repeats its first."""
@@ -99,7 +110,7 @@ class Observations:
         context: RoundContext,
         center: Floats,
         frame: Frame,
-        calm_cost: float | None,
+        baseline_cost: float | None,
     ) -> ObservedRound:
         """Add a round of the search's own.
 
@@ -109,12 +120,12 @@ class Observations:
             context: The round's place in the run.
             center: The point around which goals that are not means are restated.
             frame: The trust region there.
-            calm_cost: What a feasible point costs without a penalty, or None not to look for any.
+            baseline_cost: What a feasible point costs below any jump, or None not to look for one.
         """
         self._add(batch, np.arange(batch.size), columns, context.layout)
-        self.penalty_threshold = self._find_penalty_threshold(batch, calm_cost)
-        changed_earlier_rounds = self.reader.mark_penalised(self.penalty_threshold)
-        changed_units = self.reader.restate(center, frame, context.total_calls)
+        self.jump_threshold = self._find_jump_threshold(batch, baseline_cost)
+        changed_earlier_rounds = self.modeller.mark_penalised(self.jump_threshold)
+        changed_units = self.modeller.restate(center, frame, context.total_calls)
 
         stored = self.samples.rounds[-1]
         failed = ~stored.usable
@@ -143,16 +154,16 @@ class Observations:
         return calls
 
     def _add(self, batch: QueryBatch, calls: Ints, columns: Floats, layout: GoalLayout) -> None:
-        if not self.reader.raw_samples.rounds:
+        if not self.modeller.raw_samples.rounds:
             # The first values bring the layout, which stays the same from then on.
-            self.reader = reader_for(layout, self.samples)
-        self.reader.add(batch, calls, columns)
+            self.modeller = modeller_for(layout, self.samples)
+        self.modeller.add(batch, calls, columns)
 
-    def _find_penalty_threshold(self, batch: QueryBatch, calm_cost: float | None) -> float:
+    def _find_jump_threshold(self, batch: QueryBatch, baseline_cost: float | None) -> float:
         """The threshold in view of all calls, of which the batch's are the last."""
         at_incumbent = np.flatnonzero(batch.center_of == INCUMBENT)
-        if calm_cost is None or not len(at_incumbent):
+        if baseline_cost is None or not len(at_incumbent):
             return np.inf
-        costs = np.concatenate(self.reader.costs())
+        costs = np.concatenate(self.modeller.costs())
         incumbent_call = len(costs) - batch.size + at_incumbent[0]
-        return penalty_threshold(self.reader.raw_samples, costs, incumbent_call, calm_cost)
+        return jump_threshold(self.modeller.raw_samples, costs, incumbent_call, baseline_cost)

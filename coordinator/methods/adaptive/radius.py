@@ -1,7 +1,14 @@
 """How much the trust region grows or shrinks in a round, and how far within it the probes go.
 
-The ratio test comes first. Then the region shrinks where a constraint swings across the probes,
-and is kept from shrinking below what noise, a grid or a broken constraint needs.
+The growth is the next region's size over this one's. These rules decide it, and each overrides
+those above it:
+
+1. The ratio test, from the step's acceptance, its forecast's error and its length.
+2. If a constraint swings too far across the probes, the region shrinks, and noise is ignored.
+3. Otherwise it does not shrink while noise is what holds good steps back,
+4. nor below the probes' best radius for the noise.
+5. It does not shrink after a grid's step, which no smaller region could have shortened.
+6. It grows if a broken constraint shows no way back, or changes too little across it.
 """
 
 import numpy as np
@@ -9,8 +16,9 @@ import numpy as np
 from coordinator.methods.adaptive.archive import StepComparison
 from coordinator.methods.adaptive.indices import (
     CONSTRAINTS,
+    CONSTRAINTS_AND_FAILURE,
     FIRST_PROBE,
-    LIMITS,
+    GOAL_CONSTRAINTS,
     OBJECTIVE,
     PROPOSAL,
     Noise,
@@ -20,14 +28,14 @@ from coordinator.methods.adaptive.model.model import SIGNIFICANT_ERRORS, Model
 from coordinator.methods.adaptive.model.walls import MAX_LOG_RISE
 from coordinator.methods.adaptive.samples.stencils import stencil_center_calls
 from coordinator.methods.adaptive.samples.tally import Tally
-from coordinator.methods.adaptive.step.sqp import STABILIZER
+from coordinator.methods.adaptive.step.sqp import DAMPING_PER_SLOPE_ERROR
 from coordinator.methods.arrays import Bools, ratio
 from coordinator.methods.ranges import Ranges
 from protocol import Floats, QueryBatch
 
 # The ratio test
 GROWTH = 2.0
-"""The region's usual change in a round. Clear evidence applies it twice, and weak evidence half."""
+"""The growth after a good forecast. It is 4 after an exact one, and down to 1/4 on rejection."""
 POOR_FORECAST = 0.8
 """A forecast that misses by more than this share of itself shrinks the region."""
 GOOD_FORECAST = 0.4
@@ -37,7 +45,7 @@ FULL_STEP = 0.8
 
 # Noise and swings
 MAX_SWING = 0.4
-"""The most by which a chance may differ across the probes. More, and they straddle its rise."""
+"""A swing is how much a chance differs across the probes. With more, they straddle its rise."""
 NOISE_GROWTH = 1.2
 """The growth while noise holds the steps back. It makes up for rejections by chance."""
 STENCILS_TO_JUDGE_NOISE = 25
@@ -46,7 +54,7 @@ NEGLIGIBLE_SLOPE_ERROR = 0.1**2
 """Slope errors below this share of the curvature move the optimum too little to matter."""
 
 # The probes
-PROBE_WIDENING_ERROR = 0.8**2
+PROBE_WIDENING_ERROR = 0.64
 """A forecast that misses by this share widens the probes. One with half that narrows them."""
 CURVATURE_MARGIN_PER_RADIUS = 3.0
 """Where forecasts keep missing, as at a cusp, this raises the curvature by about two errors."""
@@ -94,30 +102,33 @@ class RadiusRule:
             multipliers: The Lagrangian's weights, with the objective's first.
             stencils: About how many whole stencils the search has made.
         """
-        growth = _ratio_test(comparison) if comparison else 1.0
+        # The numbers are those of the rules at the top of this file.
         accepted = comparison.accepted if comparison else True
         forecast_error = comparison.forecast_error if comparison else 0.0
-        went_well = comparison is not None and accepted and forecast_error < GOOD_FORECAST
-        most_for_noise = GROWTH if accepted else GROWTH**-0.5
-        noise_radius = min(_balanced_probe_radius(model, multipliers, stencils), most_for_noise)
+        growth = _ratio_test(comparison) if comparison else 1.0  # 1
 
         if accepted and self._swing > MAX_SWING:
-            growth = min(growth, 1) * MAX_SWING / self._swing
+            growth = min(growth, 1) * MAX_SWING / self._swing  # 2
             noise_radius = 0.0
-        elif went_well and stencils > STENCILS_TO_JUDGE_NOISE:
-            growth = max(growth, _growth_in_noise(model, multipliers))
-        growth = max(growth, noise_radius)
+        else:
+            went_well = comparison is not None and accepted and forecast_error < GOOD_FORECAST
+            if went_well and stencils > STENCILS_TO_JUDGE_NOISE:
+                growth = max(growth, _growth_in_noise(model, multipliers))  # 3
+            # This radius is a share of the present region, so it is also the growth that holds it.
+            most_for_noise = GROWTH if accepted else GROWTH**-0.5
+            noise_radius = min(_balanced_probe_radius(model, multipliers, stencils), most_for_noise)
+            growth = max(growth, noise_radius)  # 4
         if comparison and comparison.took_grid_step:
-            growth = max(growth, 1.0)
+            growth = max(growth, 1.0)  # 5
 
         self._adapt_least_probe_radius(forecast_error)
         self.is_seeking_feasibility = _shows_no_way_back(model) and self._swing < MAX_SWING
         if self.is_seeking_feasibility:
             self.probe_radius = 1.0
-            growth = max(growth, GROWTH)
+            growth = max(growth, GROWTH)  # 6
         else:
             self.probe_radius = max(noise_radius / growth, self._least_probe_radius)
-        return max(growth, _growth_to_restore(model))
+        return max(growth, _growth_to_restore(model))  # 6
 
     def _adapt_least_probe_radius(self, forecast_error: float) -> None:
         """Where forecasts miss, as at a kink, the probes must reach as far as the steps do."""
@@ -141,7 +152,7 @@ def _ratio_test(comparison: StepComparison) -> float:
             return GROWTH**2
         return GROWTH if comparison.forecast_error < GOOD_FORECAST else 1.0
     # The region closes in on a short step, but leaves room for what the stabilizer held back.
-    return np.clip(STABILIZER * step_length, 1 / GROWTH, 1)
+    return np.clip(DAMPING_PER_SLOPE_ERROR * step_length, 1 / GROWTH, 1)
 
 
 def _balanced_probe_radius(model: Model, multipliers: Floats, stencils: float) -> float:
@@ -161,7 +172,7 @@ def _growth_in_noise(model: Model, multipliers: Floats) -> float:
     slope = np.linalg.norm(abs(model.slopes) @ multipliers)
     if not model.outputs.variance.any():
         return 0.0
-    if curvature + slope <= STABILIZER * slope_error:
+    if curvature + slope <= DAMPING_PER_SLOPE_ERROR * slope_error:
         return 0.0  # All is noise, and shrinking ends the drift.
     # Any error beyond the noise of one call is misfit, which a smaller region would cure.
     noise_error = min(slope_error, np.sqrt(model.outputs.variance_bound @ multipliers**2))
@@ -174,7 +185,7 @@ def _growth_to_restore(model: Model) -> float:
     outputs = model.outputs
     needs_restoring = model.is_clearly_violated & outputs.is_noisy & ~outputs.is_binary
     needed = ratio(model.errors.value * needs_restoring, model.steepness_bound)
-    return min(np.sqrt(GROWTH), needed[LIMITS].max(initial=0))
+    return min(np.sqrt(GROWTH), needed[CONSTRAINTS_AND_FAILURE].max(initial=0))
 
 
 def _shows_no_way_back(model: Model) -> bool:
@@ -186,8 +197,8 @@ def _shows_no_way_back(model: Model) -> bool:
 
 def _chance_gaps(batch: QueryBatch, values: Floats, failed: Bools, ranges: Ranges) -> Floats:
     """For each 0/1 constraint and for failure, how its chance differs between center and probes."""
-    constraints = np.arange(values.shape[1])[LIMITS]
-    binary = constraints[ranges.two_valued[LIMITS]]
+    constraints = np.arange(values.shape[1])[GOAL_CONSTRAINTS]
+    binary = constraints[ranges.two_valued[GOAL_CONSTRAINTS]]
     spans = (ranges.high - ranges.low)[binary]
     events = np.column_stack([values[:, binary] / spans, failed])
     at_center = _column_means(events[batch.center_of == PROPOSAL])
@@ -201,9 +212,9 @@ def _relative_rise(batch: QueryBatch, values: Floats, failed: Bools, ranges: Ran
     is_probe = batch.center_of >= FIRST_PROBE
     in_stencil = batch.seeds == batch.seeds[center_call]
     calls = is_probe & in_stencil & ~failed & ~failed[center_call]
-    at_center = values[center_call[calls], LIMITS]
-    usual_size = np.maximum(abs(at_center), -ranges.low[LIMITS])
-    rises = ratio(values[calls, LIMITS] - at_center, usual_size)
+    at_center = values[center_call[calls], GOAL_CONSTRAINTS]
+    usual_size = np.maximum(abs(at_center), -ranges.low[GOAL_CONSTRAINTS])
+    rises = ratio(values[calls, GOAL_CONSTRAINTS] - at_center, usual_size)
     by_probe = Tally.of(batch.center_of[calls], rises, len(batch.centers))
     return by_probe.means.max(initial=0)
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from coordinator.methods.adaptive.archive import Archive
-from coordinator.methods.adaptive.indices import CONSTRAINTS, LIMITS
+from coordinator.methods.adaptive.indices import CONSTRAINTS, CONSTRAINTS_AND_FAILURE
 from coordinator.methods.adaptive.model.model import SIGNIFICANT_ERRORS
 from coordinator.methods.adaptive.step.proposed import ProposedStep
 from coordinator.methods.portfolio import Standing
@@ -23,7 +23,7 @@ def standing_of(archive: Archive, step: ProposedStep) -> Standing:
     priced_values = values
     if step.is_coarse.any():
         # Slack is worth its multiplier only where a small move can spend it, so not on a grid.
-        slack = np.append(0, values[LIMITS].clip(max=0))
+        slack = np.append(0, values[CONSTRAINTS_AND_FAILURE].clip(max=0))
         priced_values = values - slack
 
     least_after_step = model.values_at(step.local_move) - SIGNIFICANT_ERRORS * model.errors.value
@@ -31,7 +31,7 @@ def standing_of(archive: Archive, step: ProposedStep) -> Standing:
     return Standing(
         cost=float(priced_values @ multipliers),
         recent_change=float(recent_change @ multipliers),
-        violations=least_values[LIMITS].clip(0),
+        violations=least_values[CONSTRAINTS_AND_FAILURE].clip(0),
         penalties=archive.penalties,
         is_stuck=bool(stays_broken[CONSTRAINTS].any()),
     )

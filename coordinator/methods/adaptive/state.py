@@ -9,12 +9,14 @@ from protocol import Floats
 
 
 @dataclass(frozen=True)
-class Trial:
-    """The proposal: the point that the next round compares with the incumbent.
+class Proposal:
+    """The trial point, which the next round compares with the incumbent.
 
     Attributes:
         point: Where it is.
-        step: The move there from the incumbent, with the model that forecast its outputs.
+        step: The model's last step. Its `local_move` is the one for which a forecast is made: to
+            this point, or of length 0 if an earlier incumbent is tried again after an outage. Its
+            `move` and `region_share` stay those of the model's own minimum.
         is_leap: Whether it is a point that did well off a plateau, and not the model's minimum.
         idle_rounds: How many steps in a row, ending with this one, have been negligible.
     """
@@ -39,14 +41,14 @@ class Progress:
 
     Attributes:
         archive: The incumbent, and the path to it.
-        trial: The point to try next.
+        proposal: The point to try next.
         working_point: A point of the next batch at which calls have worked before.
         selector: Chooses the answer, from what it has seen of the path.
         answer: Its latest choice.
     """
 
     archive: Archive
-    trial: Trial
+    proposal: Proposal
     working_point: Floats
     selector: AnswerSelector
     answer: Answer

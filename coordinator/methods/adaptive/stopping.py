@@ -1,4 +1,8 @@
-"""Whether a search may stop early, and whether much is left to gain when it ends."""
+"""Whether a search may stop early, and whether much is left to gain when it ends.
+
+`TrustRegionSearch.has_converged` applies the rule for stopping, and a run ends once that holds for
+all its searches. A search that has converged is also taken to have settled.
+"""
 
 import enum
 from dataclasses import dataclass
@@ -6,10 +10,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from coordinator.methods.adaptive.archive import Archive
-from coordinator.methods.adaptive.indices import CONSTRAINTS, LIMITS, OBJECTIVE, Noise
+from coordinator.methods.adaptive.indices import (
+    CONSTRAINTS,
+    CONSTRAINTS_AND_FAILURE,
+    OBJECTIVE,
+    Noise,
+)
 from coordinator.methods.adaptive.model.model import SIGNIFICANT_ERRORS, Model
 from coordinator.methods.adaptive.step.proposed import ProposedStep
-from coordinator.methods.adaptive.step.sqp import STABILIZER
+from coordinator.methods.adaptive.step.sqp import DAMPING_PER_SLOPE_ERROR
 from coordinator.methods.arrays import ratio
 from protocol import Floats, Ints
 
@@ -76,10 +85,12 @@ def estimation_losses(
     slope_errors = model.lagrangian_slope_errors(multipliers).clip(least_slope_error)
     slope_errors = np.where(step.is_coarse, 0, slope_errors)
     # Steep outputs that balance each other hold the point much as curvature does.
-    held_by_slopes = abs(model.slopes) @ multipliers / STABILIZER / reach
+    held_by_slopes = abs(model.slopes) @ multipliers / DAMPING_PER_SLOPE_ERROR / reach
     curvatures = np.maximum(model.curvatures @ multipliers, 0) + held_by_slopes
     slope_loss = ratio(slope_errors**2, curvatures + slope_errors / reach).sum() / 2
-    return EstimationLosses(float(np.linalg.norm(value_losses[LIMITS])), float(slope_loss))
+    return EstimationLosses(
+        float(np.linalg.norm(value_losses[CONSTRAINTS_AND_FAILURE])), float(slope_loss)
+    )
 
 
 def is_idle(step: ProposedStep, x: Floats, length_scale: Floats) -> bool:
@@ -97,7 +108,9 @@ def is_idle(step: ProposedStep, x: Floats, length_scale: Floats) -> bool:
     if not (is_negligible and _slopes_are_known(step)):
         return False
     outputs = step.model.outputs
-    has_noisy_limit = ((outputs.variance > 0) | outputs.is_varying_binary)[LIMITS].any()
+    has_noisy_limit = ((outputs.variance > 0) | outputs.is_varying_binary)[
+        CONSTRAINTS_AND_FAILURE
+    ].any()
     if step.is_coarse.any() and has_noisy_limit:
         return False  # On a grid, a limit that does not bind may bar a better neighbour by chance.
     return not estimation_losses(step).values
@@ -172,15 +185,18 @@ def _gains(archive: Archive, step: ProposedStep, window: int) -> _Gains:
     since_start = np.cumsum([*changes, step.forecast], axis=0)
     to_incumbent = since_start[-2]
     to_proposal = since_start[-1]
-    violations = np.maximum(model.natural_center_values + since_start - to_incumbent, 0)[:, LIMITS]
+    violations = np.maximum(model.natural_center_values + since_start - to_incumbent, 0)[
+        :, CONSTRAINTS_AND_FAILURE
+    ]
 
     mended = (violations[0] - violations[-1]).clip(0)
-    mended_worth = np.maximum(archive.penalties, multipliers[LIMITS]) @ mended
+    mended_worth = np.maximum(archive.penalties, multipliers[CONSTRAINTS_AND_FAILURE]) @ mended
     recent_change = to_proposal - since_start[-2 - window]
     recent_variances = np.array([entry.variance for entry in archive.path[-1 - window :]])
     return _Gains(
         total=max(-to_proposal[OBJECTIVE], 0) + mended_worth,
-        recent=abs(recent_change @ multipliers) + multipliers[LIMITS] @ violations[-1],
+        recent=abs(recent_change @ multipliers)
+        + multipliers[CONSTRAINTS_AND_FAILURE] @ violations[-1],
         recent_error=np.sqrt(recent_variances.sum(axis=0) @ multipliers**2),
     )
 

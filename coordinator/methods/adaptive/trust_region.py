@@ -1,4 +1,4 @@
-"""The region in which the model is trusted. The box is only a first guess: the outputs shape it."""
+"""The region in which the model is trusted. The bounds size it at first, and then the outputs."""
 
 from dataclasses import replace
 
@@ -58,10 +58,14 @@ LAST_STEP_PROBE_RADII = 2.0
 
 
 class TrustRegion:
-    """A box around the incumbent, which may be turned, with a scale for each free variable.
+    """A neighbourhood of the incumbent, which may be turned, with a scale for each free variable.
 
     `radius_rule` decides its overall size. This class stretches it along what is flat, and keeps
     each scale above the variable's grid and within its bounds.
+
+    An iteration has three frames. The model is fitted in `frame` as the round left it, and keeps
+    that one for its local coordinates. `update` then makes two new ones: one that bounds the step,
+    and the next `frame`, which is the same but narrower beside a bound.
 
     Attributes:
         frame: The region that is probed and modelled.
@@ -154,7 +158,7 @@ class TrustRegion:
         model: Model,
         multipliers: Floats,
         calls_made: int,
-        honours_seed: bool,
+        assumes_repeatable: bool,
     ) -> None:
         """Resize and reshape the region for the next step and the next probes.
 
@@ -164,7 +168,7 @@ class TrustRegion:
             model: The new fit around the incumbent.
             multipliers: The Lagrangian's weights, with the objective's first.
             calls_made: The calls that the search has learned from.
-            honours_seed: Whether calls on one seed share their noise.
+            assumes_repeatable: Whether calls on one seed share their noise.
         """
         self._grid = self._box.grid_at(incumbent)
         stencils_made = max(1, calls_made / (2 * len(self._box.free)))
@@ -185,7 +189,7 @@ class TrustRegion:
         self.frame = self._step_frame
 
         # Probes shorten beside a bound, unless they would then drown in the noise.
-        if honours_seed and not self.radius_rule.is_seeking_feasibility:
+        if assumes_repeatable and not self.radius_rule.is_seeking_feasibility:
             cap = self._cap_beside_bounds(incumbent, wanted)
             self.frame = self._limited(wanted, floor, cap, widened_scale)
 

@@ -66,14 +66,15 @@ class Portfolio:
         for entrant in self._entrants:
             columns = self._columns(values, entrant)
             layout = layouts[entrant.variant]
-            entrant.total_calls += entrant.search.recall(batch, calls, columns, layout)
+            entrant.reused_calls += entrant.search.recall(batch, calls, columns, layout)
 
     def begin(self, round_sizes: Sequence[int]) -> None:
         """Get ready for rounds of these sizes, at first or after a run got more budget."""
         sizes_per_race = [size // len(self._races) for size in round_sizes]
         for race in self._races:
             race.begin(sizes_per_race)
-        self._earlier_calls = self._entrants[0].total_calls
+        leader = self._entrants[0]
+        self._earlier_calls = max(leader.reused_calls, leader.planned_calls)
 
     def ask(self, calls: int) -> SharedRound:
         """A round of so many calls, divided as evenly as may be among the searches."""
@@ -97,10 +98,10 @@ class Portfolio:
             self._show_other_races(share, values, reply.layouts)
         for share, values in answered:
             entrant = share.entrant
-            entrant.total_calls = self._earlier_calls + plan.outlook.calls
+            entrant.planned_calls = self._earlier_calls + plan.outlook.calls
             context = RoundContext(
                 layout=reply.layouts[entrant.variant],
-                total_calls=entrant.total_calls,
+                total_calls=entrant.planned_calls,
                 total_rounds=plan.outlook.rounds,
                 validation_calls=plan.outlook.validation,
                 is_last=plan.is_last,

@@ -34,14 +34,21 @@ class Entrant:
         search: The search itself.
         variant: Which value of a frontier it serves. The task itself is 0.
         rounds: How many rounds it has had a share of.
-        total_calls: The calls that it reused, or those last planned for its run.
+        reused_calls: The calls of stored rounds that it was shown before it began.
+        planned_calls: The calls that its run was to reach, reused ones included, when it last had
+            a turn. It is 0 before its first.
     """
 
     task: Task
     search: LocalSearch
     variant: int
     rounds: int = 0
-    total_calls: int = 0
+    reused_calls: int = 0
+    planned_calls: int = 0
+
+    @property
+    def has_seen_calls(self) -> bool:
+        return bool(self.reused_calls or self.planned_calls)
 
     @property
     def has_position(self) -> bool:
@@ -75,7 +82,7 @@ class Race:
 
         Searches that know nothing yet are divided by their choices, as far as the rounds allow.
         """
-        if not self.entrants[0].total_calls:
+        if not self.entrants[0].has_seen_calls:
             self.entrants = self._divided_by_choice(round_sizes)
         self._field_size = len(self.entrants)
         for entrant in self.entrants:

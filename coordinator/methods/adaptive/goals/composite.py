@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from coordinator.methods.adaptive.goals.influence import linearise
-from coordinator.methods.adaptive.goals.reader import GoalReader
+from coordinator.methods.adaptive.goals.modeller import GoalModeller
 from coordinator.methods.adaptive.indices import MEASURED, OBJECTIVE, Noise
 from coordinator.methods.adaptive.model.fit import Fit
 from coordinator.methods.adaptive.model.fitting import fit_outputs
@@ -80,8 +80,8 @@ class _RestatedGoal:
     error: _PropagatedError
 
 
-class CompositeReader(GoalReader):
-    """The reader for a problem in which some goals are functions of statistics."""
+class CompositeModeller(GoalModeller):
+    """The modeller for a problem in which some goals are functions of statistics."""
 
     def __init__(self, layout: GoalLayout, samples: SampleSet) -> None:
         assert layout.rows is not None
@@ -176,7 +176,7 @@ class CompositeReader(GoalReader):
         weights = nearness((z**2).sum(axis=1), len(free))[point_of]
         weights[INCUMBENT_ROW] = 0
         seed_weights = weights
-        if self.samples.honours_seed:
+        if self.samples.assumes_repeatable:
             seeds = self.raw_samples.call_seeds()[usable]
             _, seed_of, calls_per_seed = np.unique(seeds, return_inverse=True, return_counts=True)
             weights[CALL_ROWS] /= calls_per_seed[seed_of]

@@ -1,6 +1,6 @@
 """Goals that are plain means of the outputs, so that calls are learned from as they are."""
 
-from coordinator.methods.adaptive.goals.reader import GoalReader
+from coordinator.methods.adaptive.goals.modeller import GoalModeller
 from coordinator.methods.adaptive.indices import OBJECTIVE
 from coordinator.methods.adaptive.model.fit import Fit
 from coordinator.methods.adaptive.model.fitting import fit_outputs
@@ -11,8 +11,8 @@ from coordinator.methods.goal_layout import GoalLayout
 from protocol import Floats, Ints, QueryBatch
 
 
-class MeanReader(GoalReader):
-    """The reader for a problem in which each column's mean is a goal."""
+class MeanModeller(GoalModeller):
+    """The modeller for a problem in which each column's mean is a goal."""
 
     def __init__(self, layout: GoalLayout, samples: SampleSet) -> None:
         super().__init__(layout, samples, raw_samples=samples)

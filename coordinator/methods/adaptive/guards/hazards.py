@@ -1,8 +1,8 @@
 """Find the calls that met a large loss or a failure that comes at random near an edge.
 
-Calls on a shared seed mostly all meet such an event or all miss it, so the search sees the calm
+Calls on a shared seed mostly all meet such an event or all miss it, so the search sees the smooth
 slope alone and walks in. Only the calls of the whole run show its chance. A call's rise is its
-cost less the calm cost at the first feasible point.
+cost less the baseline cost at the first feasible point.
 """
 
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ from coordinator.methods.adaptive.samples.sampled_round import SampledRound
 from coordinator.methods.arrays import Bools
 from protocol import Floats, Ints
 
-CALM_QUANTILE = 0.1
+BASELINE_QUANTILE = 0.1
 """The quantile of some costs that holds no loss, even if one struck most of the calls."""
 QUIET_GAP_QUANTILE = 0.25
 """The quantile of the gaps between a point's calls that shows the noise without any loss."""
@@ -31,7 +31,7 @@ SURE_PENALTY_OVER_GAIN = 1e3
 MAX_UNSURE_LOSS_OVER_GAIN = 10.0
 """The most that a penalty counts for, over the gain, while it may well not be random."""
 SPREAD_DEVIATIONS = 2.0
-"""The deviations of the calm calls that a move in an untried direction is taken to cost."""
+"""The deviations of the unstruck calls that a move in an untried direction is taken to cost."""
 
 
 @dataclass(frozen=True)
@@ -70,15 +70,15 @@ class Hazards:
     losses: Losses | None
 
 
-def calm_level(costs: Floats) -> float:
+def baseline_level(costs: Floats) -> float:
     """The level of these costs without a loss."""
-    return np.nanquantile(costs, CALM_QUANTILE, method="lower")
+    return np.nanquantile(costs, BASELINE_QUANTILE, method="lower")
 
 
 def find_hazards(
     samples: SampleSet, rises: Floats, lowest_rise: float, penalty_rise: float, count_failures: bool
 ) -> Hazards:
-    """Sort a run's calls into calm, struck and failed ones.
+    """Sort a run's calls into ordinary, struck and failed ones.
 
     Args:
         samples: The calls.
@@ -96,7 +96,7 @@ def find_hazards(
     _, seed_of, calls_per_seed = np.unique(seeds[calls], return_inverse=True, return_counts=True)
     weights = 1 / calls_per_seed[seed_of]
 
-    gain = max(-calm_level(rises), 0)
+    gain = max(-baseline_level(rises), 0)
     whole_fall = max(-lowest_rise, 0)
     struck = _struck_at_random(points[calls], seed_of, rises, whole_fall, penalty_rise < np.inf)
     losses = None
@@ -138,8 +138,8 @@ def _struck_at_random(
     np.fmin.at(least_on_seed, seed_of, rises)
     stands_out_on_seed = rises > LOCAL_LOSS_FACTOR * least_on_seed[seed_of]
     depends_on_point = stands_out_on_seed[struck].any() or struck.mean() > 1 / 2
-    # A bare count of events has no calm part to gain.
-    has_calm_slope = len(np.unique(rises[rises <= usual_rise])) > 1
+    # A bare count of events has no smooth part to gain.
+    has_smooth_part = len(np.unique(rises[rises <= usual_rise])) > 1
 
     least_jump = usual_rise
     if not has_penalty and ((gaps > least_loss) & (gaps < jump / 2)).any():
@@ -147,4 +147,4 @@ def _struck_at_random(
         # search can see. A loss must be far beyond those, and beyond the quiet points' range.
         quiet_rises = pairs[(gaps <= quiet_gap) & (pairs.max(axis=1) <= least_loss)]
         least_jump = OUTLIER_FACTOR * max(usual_rise, np.ptp(np.append(quiet_rises, 0)))
-    return struck if jump > least_jump and depends_on_point and has_calm_slope else none
+    return struck if jump > least_jump and depends_on_point and has_smooth_part else none

@@ -17,8 +17,8 @@ TOGETHER_SHARE = 0.1**2
 """They lie together if they differ by less than this share of the gap."""
 
 
-def penalty_threshold(
-    samples: SampleSet, costs: Floats, incumbent_call: int, calm_cost: float
+def jump_threshold(
+    samples: SampleSet, costs: Floats, incumbent_call: int, baseline_cost: float
 ) -> float:
     """The middle of the lowest jump in the costs, or infinity if they show no penalty.
 
@@ -26,13 +26,13 @@ def penalty_threshold(
         samples: The calls.
         costs: The objective at each of them.
         incumbent_call: The index of a call at the incumbent, which lies below any jump.
-        calm_cost: The cost at the first feasible point, which does too.
+        baseline_cost: The cost at the first feasible point, which does too.
     """
     point_keys = samples.call_point_keys()
     _, point_of = np.unique(point_keys, return_inverse=True)
     least_by_point = np.full(point_of.max() + 1, np.nan)
     np.fmin.at(least_by_point, point_of, costs)
-    surely_below = max(least_by_point[point_of[incumbent_call]], calm_cost)
+    surely_below = max(least_by_point[point_of[incumbent_call]], baseline_cost)
     ordered = np.sort(least_by_point[~np.isnan(least_by_point)])
 
     # A gap may follow any point that has enough others above it.
@@ -49,7 +49,7 @@ def penalty_threshold(
     threshold = below_gap[lowest] + gaps[lowest] / 2
 
     # A penalty depends on the point. A loss that strikes anywhere is part of the mean.
-    if samples.honours_seed:
+    if samples.assumes_repeatable:
         is_penalty = _straddles(samples.call_seeds(), costs, threshold)
     elif _straddles(point_keys, costs, threshold):
         is_penalty = np.ptp(costs[costs > threshold]) < 2 * ranges_below[lowest]

@@ -5,7 +5,10 @@ import numpy as np
 from coordinator.geometry import Region
 from coordinator.geometry.admission import nearest_admissible
 from coordinator.methods.adaptive.archive import Archive
-from coordinator.methods.adaptive.indices import LIMITS, OBJECTIVE
+from coordinator.methods.adaptive.indices import (
+    GOAL_CONSTRAINTS,
+    OBJECTIVE,
+)
 from coordinator.methods.adaptive.samples.sampled_round import SampledRound
 from coordinator.methods.adaptive.step.proposed import ProposedStep
 from protocol import Floats, QueryBatch
@@ -35,7 +38,7 @@ def find_leap(
     incumbent_best = at_incumbent.min(axis=0)
     worst = np.full((len(points), values.shape[1]), -np.inf)
     np.maximum.at(worst, batch.center_of, values)
-    breaks_no_further = (worst <= incumbent_best.clip(0))[:, LIMITS].all(axis=1)
+    breaks_no_further = (worst <= incumbent_best.clip(0))[:, GOAL_CONSTRAINTS].all(axis=1)
     is_eligible = np.isfinite(worst[:, OBJECTIVE]) & breaks_no_further
     falls = np.where(is_eligible, incumbent_best[OBJECTIVE] - worst[:, OBJECTIVE], 0)
     probe = points[falls.argmax()]

@@ -9,7 +9,7 @@ import numpy as np
 from coordinator.geometry import Region
 from coordinator.methods.adaptive.indices import (
     FIRST_PROBE,
-    LIMITS,
+    GOAL_CONSTRAINTS,
     MEASURED,
     OBJECTIVE,
     PROPOSAL,
@@ -78,10 +78,11 @@ class Plateaus:
         is_probe = in_stencil & (batch.center_of >= FIRST_PROBE)
         changed_objective = (goals[:, OBJECTIVE] != goals[center_call, OBJECTIVE])[is_probe]
         # A few wide probes that find a change do not end the plateau under the incumbent.
-        if changed_objective.all() if self.is_everywhere else changed_objective.any():
+        plateau_ends = changed_objective.all() if self.is_everywhere else changed_objective.any()
+        if plateau_ends:
             self._objective_is_flat = False
         # Limits with room lead nowhere. An objective that is always 0 asks for no more than them.
-        is_feasible = (goals[center_call, LIMITS] <= 0).all()
+        is_feasible = (goals[center_call, GOAL_CONSTRAINTS] <= 0).all()
         if self._objective_is_flat and goals[:, OBJECTIVE].any() and is_feasible:
             changed[:] = False
 
@@ -95,31 +96,31 @@ class Plateaus:
         calls = np.flatnonzero(changed & self.is_faint.any())
         self._moved_alone = moved_alone[batch.center_of[calls]]
         self._effects = abs(goals[calls] - goals[center_call[calls]])
+        first_largest = self._first_largest_effects
+        largest = np.fmax.reduce(self._effects, initial=0)
+        self._first_largest_effects = np.where(first_largest > 0, first_largest, largest)
 
     def update(self, model: Model, calls_made: int) -> None:
-        """Decide which variables to widen in the next round."""
+        """Decide which variables to widen next, from the last round that was recorded."""
         self.is_lost_in_noise &= ~_has_clear_effect(model)
-        self._scale_is_guess = self._scale_is_guess & ~self._has_found_its_scale(model)
+        shares = self._effect_shares(model)
+        levelled_off = (shares > 0) & (shares < LEAST_EFFECT_GROWTH * self._best_effect_shares)
+        has_found_its_scale = levelled_off | (shares >= FAIR_EFFECT_SHARE)
+        self._best_effect_shares = np.maximum(self._best_effect_shares, shares)
+        self._scale_is_guess = self._scale_is_guess & ~has_found_its_scale
         self.is_faint &= self._scale_is_guess
         self.is_widened = self._is_still | self.is_faint
         if model.outputs.is_binary[OBJECTIVE] and model.outputs.variance[OBJECTIVE]:
             self.is_widened[:] = False  # Most 0/1 calls are alike anyway, so they prove nothing.
         self.calls_when_widened = np.where(self.is_widened, calls_made, self.calls_when_widened)
 
-    def _has_found_its_scale(self, model: Model) -> Bools:
-        """The variables whose effect is fair beside the largest at first, or has levelled off."""
+    def _effect_shares(self, model: Model) -> Floats:
+        """Each variable's largest clear effect, as a share of the largest that was first seen."""
         noise = np.sqrt(2 * model.noise[Noise.WHITE] * ~model.outputs.is_binary)[MEASURED]
         clear_effects = np.where(self._effects <= CLEAR_EFFECT * noise, 0, self._effects)
-        largest = np.fmax.reduce(self._effects, initial=0)
-        first_largest = self._first_largest_effects
-        self._first_largest_effects = np.where(first_largest > 0, first_largest, largest)
-
         share_by_call = ratio(clear_effects, self._first_largest_effects).max(axis=1)
         share_by_call = np.nan_to_num(share_by_call, nan=1)  # A failure is a full effect.
-        shares = (self._moved_alone * share_by_call[:, None]).max(axis=0, initial=0)
-        levelled_off = (shares > 0) & (shares < LEAST_EFFECT_GROWTH * self._best_effect_shares)
-        self._best_effect_shares = np.maximum(self._best_effect_shares, shares)
-        return levelled_off | (shares >= FAIR_EFFECT_SHARE)
+        return (self._moved_alone * share_by_call[:, None]).max(axis=0, initial=0)
 
 
 def _has_clear_effect(model: Model) -> Bools:

@@ -11,7 +11,7 @@ from coordinator.methods.adaptive.blocks import MAX_TERMS
 from coordinator.methods.adaptive.indices import (
     CONSTRAINTS,
     FAILURE,
-    LIMITS,
+    GOAL_CONSTRAINTS,
     MEASURED,
     OBJECTIVE,
     Noise,
@@ -179,7 +179,9 @@ class _Fitter:
         separate_count = _affordable_regressions(self.polynomial.terms)
         sweeps = min(MAX_VARIANCE_SWEEPS, 1 + separate_count // 2)
 
-        explained = np.zeros(1)  # What the earlier blocks add to the rows of the last.
+        # Each block is fitted to its own rows. The last one also has the rows of the values, from
+        # which the earlier blocks' part is taken off. That part is 0 until one has been fitted.
+        explained = np.zeros(1)
         for block in rows.by_block(self.polynomial, usable, for_last_block=rows.is_value):
             index = block.block_index
             targets = contrasts.means[block.indices]
@@ -194,7 +196,7 @@ class _Fitter:
                 )
                 start = self.variances[index].of_outputs(family)
                 bounds = self._outputs.variance_bound[family]
-                regression = Regression(block, observed, start, bounds, samples.honours_seed)
+                regression = Regression(block, observed, start, bounds, samples.assumes_repeatable)
                 self._record(regression.fit(sweeps), index, family)
             if len(block.last_block_features) > 0:
                 coefficients = self.polynomial.coefficients[index][:, MEASURED]
@@ -240,7 +242,7 @@ class _Fitter:
         usual_size = np.max(sizes, axis=0)
         most = np.where(outputs.is_binary[MEASURED], np.inf, BLOWN_UP_FACTOR * usual_size)
         is_extreme = (changes > most) | (changes < -most)
-        return np.asarray(is_extreme[:, LIMITS].any(axis=1))
+        return np.asarray(is_extreme[:, GOAL_CONSTRAINTS].any(axis=1))
 
     def _record(self, result: RegressionResult, block_index: int, family: list[int]) -> None:
         """Enter the result of one block's regression for one family of outputs."""

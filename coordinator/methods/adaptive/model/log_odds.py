@@ -50,7 +50,9 @@ class LogOddsRegression(Regression):
         # scatter, and the bound of 0 leaves misfit as the only noise to learn.
         row_count = len(trials)
         observed = Tally(np.ones(row_count), shares[:, None], np.zeros((row_count, 1)))
-        super().__init__(rows, observed, start, variance_bounds=np.zeros(1), honours_seed=True)
+        super().__init__(
+            rows, observed, start, variance_bounds=np.zeros(1), assumes_repeatable=True
+        )
         self._trials = trials
         self._shares = shares
         # Half a call on each side keeps the first estimates finite.

@@ -177,7 +177,7 @@ class Regression:
         observed: Tally,
         start: Variances,
         variance_bounds: Floats,
-        honours_seed: bool,
+        assumes_repeatable: bool,
     ) -> None:
         """Set up the regression.
 
@@ -186,13 +186,13 @@ class Regression:
             observed: The samples of each row, for the outputs of the family.
             start: Their variances from the last round. If any are NaN, all are guessed anew.
             variance_bounds: The most that the variance of one call may be, for each output.
-            honours_seed: Whether calls on one seed share their noise.
+            assumes_repeatable: Whether calls on one seed share their noise.
         """
         self._rows = rows
         self._terms = rows.terms
         self._observed = observed
         self._variance_bounds = variance_bounds
-        self._honours_seed = honours_seed
+        self._honours_seed = assumes_repeatable
         self._nearness = 1 / (1 + (rows.distances / NEAR_DISTANCE) ** 4)
         # Each row's sum of squared features, with a column for each kind but the constant.
         kind_starts = rows.terms.sizes.cumsum()[:-1]

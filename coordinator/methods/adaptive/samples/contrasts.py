@@ -89,7 +89,7 @@ class ContrastDesign:
 
 
 def design_contrasts(
-    offsets: sparse.csr_array, point_of: Ints, seeds: Ints, honours_seed: bool
+    offsets: sparse.csr_array, point_of: Ints, seeds: Ints, assumes_repeatable: bool
 ) -> ContrastDesign:
     """Choose the contrasts for a round's calls.
 
@@ -97,13 +97,13 @@ def design_contrasts(
         offsets: The round's distinct points, less its center. Shape (points, d).
         point_of: The index of each call's point.
         seeds: Each call's seed.
-        honours_seed: Whether calls on one seed share their noise.
+        assumes_repeatable: Whether calls on one seed share their noise.
     """
     point_count, dimension = offsets.shape
     projections = offsets @ _generic_vector(dimension)
     groups = []
     for calls in stencils_by_size(point_of, seeds):
-        if honours_seed:
+        if assumes_repeatable:
             weights = _common_seed_weights(projections[point_of[calls]])
         else:
             weights = _independent_weights(calls.shape[1])

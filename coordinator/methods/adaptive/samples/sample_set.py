@@ -48,7 +48,7 @@ class SampleSet:
         return self._repeatable
 
     @property
-    def honours_seed(self) -> bool:
+    def assumes_repeatable(self) -> bool:
         """Whether calls on one seed share their noise. That is assumed until a repeat disagrees."""
         return self._repeatable is not False
 
@@ -95,7 +95,9 @@ class SampleSet:
         """Add a round: these `calls` of the batch, which gave `values` (NaN where they failed)."""
         self.ranges.add(values)
         self.call_count += len(calls)
-        new_round = SampledRound.from_batch(batch, calls, values, self.free, self.honours_seed)
+        new_round = SampledRound.from_batch(
+            batch, calls, values, self.free, self.assumes_repeatable
+        )
         self.rounds.append(new_round)
 
         block_count = len(blocks_of(len(self.free)))

@@ -30,7 +30,7 @@ class SampledRound:
     """The index of each call's point."""
     seeds: Ints
     """Each call's seed."""
-    honours_seed: bool
+    assumes_repeatable: bool
     """Whether calls on one seed were taken to share their noise when the round was made."""
     values: Floats
     """Each call's outputs, or NaN if it failed. Shape (calls, outputs)."""
@@ -45,7 +45,7 @@ class SampledRound:
 
     @classmethod
     def from_batch(
-        cls, batch: QueryBatch, calls: Ints, values: Floats, free: Ints, honours_seed: bool
+        cls, batch: QueryBatch, calls: Ints, values: Floats, free: Ints, assumes_repeatable: bool
     ) -> "SampledRound":
         """Read some calls of a batch.
 
@@ -54,14 +54,14 @@ class SampledRound:
             calls: The indices of the calls to read.
             values: Their outputs. Shape (calls, outputs).
             free: The indices of the free variables.
-            honours_seed: Whether calls on one seed share their noise.
+            assumes_repeatable: Whether calls on one seed share their noise.
         """
         center = batch.centers[PROPOSAL, free]
         point_keys, first_calls, point_of = _distinct_points(batch, calls)
         offsets = _offsets(batch, calls[first_calls], free, center)
         seeds = batch.seeds_of(calls)
         usable = np.isfinite(values[:, OBJECTIVE])
-        design = design_contrasts(offsets, point_of[usable], seeds[usable], honours_seed)
+        design = design_contrasts(offsets, point_of[usable], seeds[usable], assumes_repeatable)
         usable_values = values[usable]
         return cls(
             center=center,
@@ -69,7 +69,7 @@ class SampledRound:
             point_keys=point_keys,
             point_of=point_of,
             seeds=seeds,
-            honours_seed=honours_seed,
+            assumes_repeatable=assumes_repeatable,
             values=values,
             usable=usable,
             design=design,
@@ -87,7 +87,7 @@ class SampledRound:
     def with_usable(self, usable: Bools) -> "SampledRound":
         """The same calls, of which all but the `usable` ones count as failed."""
         design = design_contrasts(
-            self.offsets, self.point_of[usable], self.seeds[usable], self.honours_seed
+            self.offsets, self.point_of[usable], self.seeds[usable], self.assumes_repeatable
         )
         return replace(self, usable=usable, design=design).with_values(self.values)
 

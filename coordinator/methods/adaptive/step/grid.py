@@ -16,7 +16,11 @@ import numpy as np
 from coordinator.geometry import Region
 from coordinator.geometry.admission import nearest_admissible
 from coordinator.geometry.lattice import nearby_points
-from coordinator.methods.adaptive.indices import LIMITS, MEASURED, PROPOSAL
+from coordinator.methods.adaptive.indices import (
+    GOAL_CONSTRAINTS,
+    MEASURED,
+    PROPOSAL,
+)
 from coordinator.methods.adaptive.model.model import Model
 from coordinator.methods.adaptive.samples.tally import Tally
 from coordinator.methods.adaptive.step.bounds import StepBounds
@@ -233,7 +237,9 @@ class GridStepper:
             z = model.frame.to_local((points - incumbent)[:, self._region.free])
             changes = model.to_natural(model.values_at_each(z)) - model.natural_center_values
             ceilings = worst_at_incumbent + PREDICTED_RISE_FACTOR * changes[:, MEASURED].clip(0)
-            ceilings[:, LIMITS] = ceilings[:, LIMITS].clip(0)  # A limit that is met is no surprise.
+            ceilings[:, GOAL_CONSTRAINTS] = ceilings[:, GOAL_CONSTRAINTS].clip(
+                0
+            )  # A limit that is met is no surprise.
             as_expected = (observed.means <= ceilings).all(axis=1)
             borne_out.append(points[as_expected & (observed.counts > 0)])
         return borne_out

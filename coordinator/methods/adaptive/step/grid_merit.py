@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from coordinator.geometry import Region
-from coordinator.methods.adaptive.indices import LIMITS, OBJECTIVE
+from coordinator.methods.adaptive.indices import CONSTRAINTS_AND_FAILURE, OBJECTIVE
 from coordinator.methods.adaptive.model.model import SIGNIFICANT_ERRORS
 from coordinator.methods.adaptive.step.bounds import StepBounds
 from coordinator.methods.adaptive.step.proposed import ProposedStep
@@ -48,7 +48,7 @@ class GridMerit:
         self._model = model
         self._region = region
         self._point = point
-        self._multipliers = relaxed.multipliers[LIMITS]
+        self._multipliers = relaxed.multipliers[CONSTRAINTS_AND_FAILURE]
 
         is_continuous = ~region.lattice.discrete[region.free]
         longest_moves = bounds.radius * bounds.frame.scale
@@ -56,16 +56,18 @@ class GridMerit:
         room_up = np.where(is_continuous, np.minimum(bounds.upper, longest_moves), 0)
 
         is_significant = abs(model.slopes) > SIGNIFICANT_ERRORS * model.errors.slope
-        slopes = (model.slopes * is_significant / model.frame.scale[:, None])[:, LIMITS]
+        slopes = (model.slopes * is_significant / model.frame.scale[:, None])[
+            :, CONSTRAINTS_AND_FAILURE
+        ]
         self._mendable = _greatest_fall(slopes, room_down, room_up)
         self._spendable = _greatest_fall(slopes, room_up, room_down)
 
         needs_margin = model.outputs.is_noisy & ~model.outputs.is_binary
-        errors = np.where(needs_margin, model.errors.value, 0)[LIMITS]
+        errors = np.where(needs_margin, model.errors.value, 0)[CONSTRAINTS_AND_FAILURE]
         self._margins = np.where(self._mendable == 0, SELECTION_MARGIN * errors, 0)
         self._firm_penalties = FIRM_PENALTY_FACTOR * relaxed.balancing_multipliers
         # The known constraints themselves decide on those outputs, and exactly.
-        self._firm_penalties[np.array(known_outputs, int) - LIMITS.start] = 0
+        self._firm_penalties[np.array(known_outputs, int) - CONSTRAINTS_AND_FAILURE.start] = 0
 
         # By how much the continuous variables could mend each known constraint.
         self._known_room = np.empty(0)
@@ -83,7 +85,7 @@ class GridMerit:
         """
         z = self._model.frame.to_local((points - self._point)[:, self._region.free])
         values = self._model.values_at_each(z)
-        limit_values = values[:, LIMITS]
+        limit_values = values[:, CONSTRAINTS_AND_FAILURE]
         tradable = limit_values.clip(0 if completed else -self._spendable, self._mendable)
         unmendable = (limit_values + self._margins - self._mendable).clip(0)
         trade_costs = tradable @ self._multipliers

@@ -5,8 +5,7 @@ In the model's local coordinates, with the objective f and the limits c, the ste
     minimise  f(z) + sum_i damping_i (z_i - origin_i)^2 / 2    subject to  c(z) <= 0.
 
 The damping grows with the standard errors of the Lagrangian's slopes. So what the model is unsure
-of holds the move back, as the proximal term does in sliding. The origin is the incumbent, unless
-the bounds force a move.
+of holds the move back. The origin is the incumbent, unless the bounds force a move.
 
 Each iteration solves one `Subproblem`, whose Hessian is the Lagrangian's with its negative
 eigenvalues set to 0. It then backtracks on an exact penalty function of the model itself.
@@ -19,7 +18,7 @@ from scipy import linalg
 
 from coordinator.geometry import Region
 from coordinator.methods.adaptive.blocks import MAX_BLOCK_SIZE
-from coordinator.methods.adaptive.indices import LIMITS, OBJECTIVE
+from coordinator.methods.adaptive.indices import CONSTRAINTS_AND_FAILURE, OBJECTIVE
 from coordinator.methods.adaptive.model.model import SIGNIFICANT_ERRORS, Model
 from coordinator.methods.adaptive.step.bounds import StepBounds
 from coordinator.methods.adaptive.step.proposed import ProposedStep
@@ -46,17 +45,18 @@ SQP_ABSOLUTE_TOLERANCE = 1e-9
 """Or by less than this, in local coordinates."""
 
 # The damping
-STABILIZER = 3.0
-"""A slope as large as its error moves 1 / this. The same error acts for several rounds."""
+DAMPING_PER_SLOPE_ERROR = 3.0
+"""The damping over a slope's standard error. A slope that is no larger than its error then moves
+the point by a third of the region. That is cautious, since one error acts for several rounds."""
 LEAST_DAMPING = 1e-8
 """The share of the objective's scale that keeps the program of an exact model strictly convex."""
 
 # The limits
 ROUNDING_MARGIN = 1e-8
 """Limits are aimed inside by this share of their slopes, so that rounding cannot violate them."""
-MAX_PENALTY_FACTOR = 100.0
+MAX_SLACK_COST = 100.0
 """The most that violating a limit costs in a step, against an objective that is as steep."""
-LEAST_PENALTY_FACTOR = 0.1
+LEAST_SLACK_COST = 0.1
 """The least, which is for a limit whose slopes are all noise."""
 HOPELESS_DISTANCE = 1e3
 """A limit that lies more than this many trust regions away is chased ever less."""
@@ -70,8 +70,8 @@ UNMET_SHARE = 0.1**2
 """A limit is still unmet if more than this share of its violation is left."""
 FULL_STEP_SHARE = 0.8
 """A move that spans this share of the step's radius went as far as it could."""
-HIGH_PENALTY_FACTOR = 10.0
-"""A limit left unmet in spite of a penalty above this was not traded for objective, but blocked."""
+HIGH_SLACK_COST = 10.0
+"""A limit left unmet in spite of a cost above this was not traded for objective, but blocked."""
 
 
 def sqp_step(
@@ -142,13 +142,17 @@ class _SequentialPrograms:
         self._bounds = bounds
         self._objective_scale = _objective_scale(model)
         steepness = np.maximum(model.steepness_bound, abs(model.center_values) / HOPELESS_DISTANCE)
-        self._penalties = _penalties(model, steepness)[LIMITS]
-        self.balancing_multipliers = ratio(self._objective_scale, steepness[LIMITS])
+        self._slack_costs = _slack_costs(model, steepness)[CONSTRAINTS_AND_FAILURE]
+        self.balancing_multipliers = ratio(
+            self._objective_scale, steepness[CONSTRAINTS_AND_FAILURE]
+        )
 
         # The pairs of opposite limits, numbered among the limits and not among all outputs.
-        self._equalities = model.equalities - LIMITS.start
+        self._equalities = model.equalities - CONSTRAINTS_AND_FAILURE.start
         # What is added to each limit's value before it is compared with 0.
-        self._limit_shifts = ROUNDING_MARGIN * abs(model.slopes[:, LIMITS]).sum(axis=0)
+        self._limit_shifts = ROUNDING_MARGIN * abs(model.slopes[:, CONSTRAINTS_AND_FAILURE]).sum(
+            axis=0
+        )
         self._limit_shifts[self._equalities] = 0
 
         self.move = np.clip(0, bounds.lower, bounds.upper)
@@ -183,14 +187,16 @@ class _SequentialPrograms:
 
     def meets_limits_within_error(self) -> bool:
         """Whether the move so far violates no limit by more than its value's standard error."""
-        limit_values = self._values[LIMITS] + self._limit_shifts
-        return bool((limit_values <= self._model.errors.value[LIMITS]).all())
+        limit_values = self._values[CONSTRAINTS_AND_FAILURE] + self._limit_shifts
+        return bool((limit_values <= self._model.errors.value[CONSTRAINTS_AND_FAILURE]).all())
 
     def _damping(self) -> Floats:
         """The weight of the proximal term along each local coordinate."""
         model = self._model
         zoom = self._bounds.frame.size / model.frame.size
-        from_slopes = STABILIZER / zoom * model.lagrangian_slope_errors(self.multipliers)
+        from_slopes = (
+            DAMPING_PER_SLOPE_ERROR / zoom * model.lagrangian_slope_errors(self.multipliers)
+        )
         curvature_errors = model.lagrangian_curvature_errors(self.multipliers)
         from_curvature = self._bounds.curvature_margin * curvature_errors
         return from_slopes + LEAST_DAMPING * self._objective_scale + from_curvature
@@ -209,9 +215,9 @@ class _SequentialPrograms:
             moved=self.move,
             gradient=gradient @ to_local,
             hessian=to_local.T @ hessian @ to_local,
-            limit_values=self._values[LIMITS] + self._limit_shifts,
-            limit_jacobian=gradients[LIMITS] @ to_local,
-            penalties=self._penalties,
+            limit_values=self._values[CONSTRAINTS_AND_FAILURE] + self._limit_shifts,
+            limit_jacobian=gradients[CONSTRAINTS_AND_FAILURE] @ to_local,
+            slack_costs=self._slack_costs,
             bounds=self._bounds,
             objective_scale=self._objective_scale,
         )
@@ -224,8 +230,8 @@ class _SequentialPrograms:
             return False
         if self._bounds.share_spanned(solution.move) > FULL_STEP_SHARE * self._bounds.radius:
             return True
-        is_violated = self._model.center_values[LIMITS] > 0
-        return bool((problem.penalties > HIGH_PENALTY_FACTOR).all(where=is_violated))
+        is_violated = self._model.center_values[CONSTRAINTS_AND_FAILURE] > 0
+        return bool((problem.slack_costs > HIGH_SLACK_COST).all(where=is_violated))
 
     def _with_one_side_of_equalities(self, solution: SubproblemSolution) -> SubproblemSolution:
         """Only the difference of an equality's two multipliers matters, so make one of them 0."""
@@ -245,7 +251,7 @@ class _SequentialPrograms:
 
         def merit(length: float, values: Floats) -> float:
             proximal = damping @ (self.z - self._origin + length * direction) ** 2 / 2
-            violations = np.maximum(values[LIMITS] + self._limit_shifts, 0)
+            violations = np.maximum(values[CONSTRAINTS_AND_FAILURE] + self._limit_shifts, 0)
             return values[OBJECTIVE] + proximal + penalties @ violations
 
         present_merit = merit(0, self._values)
@@ -264,7 +270,7 @@ def _objective_scale(model: Model) -> float:
     return 1.0 if scale == 0 else scale
 
 
-def _penalties(model: Model, steepness: Floats) -> Floats:
+def _slack_costs(model: Model, steepness: Floats) -> Floats:
     """The most that a step pays for each limit, as a multiple of its balancing multiplier.
 
     Args:
@@ -275,10 +281,10 @@ def _penalties(model: Model, steepness: Floats) -> Floats:
     outputs = model.outputs
     noise = np.where(outputs.is_noisy & ~outputs.is_binary, model.slope_error_norms, 0)
     signal_to_noise = ratio(model.slope_norms, noise, np.inf)
-    penalties = SIGNIFICANT_ERRORS**2 * signal_to_noise
-    penalties = penalties.clip(LEAST_PENALTY_FACTOR, MAX_PENALTY_FACTOR)
+    costs = SIGNIFICANT_ERRORS**2 * signal_to_noise
+    costs = costs.clip(LEAST_SLACK_COST, MAX_SLACK_COST)
     # So would chasing a hopeless one.
-    return penalties * ratio(model.steepness_bound, steepness)
+    return costs * ratio(model.steepness_bound, steepness)
 
 
 def _relaxed_limit_values(problem: Subproblem, solution: SubproblemSolution) -> Floats:

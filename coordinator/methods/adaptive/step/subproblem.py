@@ -2,7 +2,7 @@
 
 For a further move s of the free variables, in box coordinates, it is
 
-    minimise    (g's + s'Hs / 2) / objective_scale  +  sum_j penalty_j t_j
+    minimise    (g's + s'Hs / 2) / objective_scale  +  sum_j slack_cost_j t_j
     subject to  (c_j + J_j s) / |J_j scale|  <=  t_j,    t_j >= 0,    for each modelled limit j,
 
 and to the step's bounds, the known linear constraints and the domain, which all hold exactly. The
@@ -43,7 +43,7 @@ class Subproblem:
     """c. Shape (limits,)."""
     limit_jacobian: Floats
     """J. Shape (limits, d)."""
-    penalties: Floats
+    slack_costs: Floats
     """The cost of violating each limit, against an objective that is as steep. Shape (limits,)."""
     bounds: StepBounds
     objective_scale: float
@@ -191,7 +191,7 @@ def _elastic_program(
     gradient = problem.gradient * scale / problem.objective_scale
     return QuadraticProgram(
         hessian=np.pad(hessian, (0, slack_count)),
-        gradient=np.append(gradient, problem.penalties[limits]),
+        gradient=np.append(gradient, problem.slack_costs[limits]),
         rows=np.hstack([unit_rows, -np.eye(len(unit_rows), slack_count)]),
         row_lower=row_lower,
         row_upper=row_upper,

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from sampling import probe_around, upright_frame
 from scipy import stats
 
-from coordinator.methods.adaptive.goals.factory import reader_for
+from coordinator.methods.adaptive.goals.factory import modeller_for
 from coordinator.methods.adaptive.goals.influence import linearise
 from coordinator.methods.adaptive.indices import OBJECTIVE
 from coordinator.methods.adaptive.model.model import build_model
@@ -29,10 +29,12 @@ def restated_model(goal, simulate, center, seeds=1):
     """The model of an objective whose raw columns are those that `simulate` returns."""
     center = np.array(center, float)
     frame = upright_frame(len(center))
-    reader = reader_for(GoalLayout(rows=1, composites=(goal,)), SampleSet(np.arange(len(center))))
-    probe_around(reader, lambda x, seed: (0, *simulate(x, seed)), center, rounds=8, seeds=seeds)
-    reader.restate(center, frame, budget=1000)
-    return build_model(reader.fit(center, frame, 1000, previous=None, multipliers=None))
+    modeller = modeller_for(
+        GoalLayout(rows=1, composites=(goal,)), SampleSet(np.arange(len(center)))
+    )
+    probe_around(modeller, lambda x, seed: (0, *simulate(x, seed)), center, rounds=8, seeds=seeds)
+    modeller.restate(center, frame, budget=1000)
+    return build_model(modeller.fit(center, frame, 1000, previous=None, multipliers=None))
 
 
 def objective_of(statistics, value, slopes):

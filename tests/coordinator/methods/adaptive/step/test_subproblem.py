@@ -23,7 +23,7 @@ def solve(limit_value=-1e3, penalty=100.0, frame=WIDE_FRAME, point=(0.0, 0.0), *
         hessian=np.eye(2),
         limit_values=np.array([limit_value]),
         limit_jacobian=np.ones((1, 2)),
-        penalties=np.array([penalty]),
+        slack_costs=np.array([penalty]),
         bounds=open_bounds(frame),
         objective_scale=3.0,
     )

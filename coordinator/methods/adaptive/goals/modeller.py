@@ -10,7 +10,7 @@ from coordinator.methods.goal_layout import GoalLayout
 from protocol import Floats, Ints, QueryBatch
 
 
-class GoalReader(ABC):
+class GoalModeller(ABC):
     """Turns calls into samples whose means are the goals.
 
     In each round a search calls `add`, `mark_penalised`, `restate` and `fit`, in that order.
