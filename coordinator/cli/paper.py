@@ -1,29 +1,35 @@
-"""The commands for the paper's parameter rules and experiments."""
+"""The commands for the paper's parameter rules and experiments: `plan` and `reproduce`."""
 
 import warnings
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any
 
-import numpy as np
 from typer import Argument, Option
 
 from coordinator.cli import flags
 from coordinator.cli.running import begin
 from coordinator.cli.terminal import paragraph, stdout_to_stderr, table
-from coordinator.geometry import Ball, Simplex
-from coordinator.methods.affine import inequalities, longest_row
+from coordinator.methods.allowance import USUAL_VALIDATION
 from coordinator.paper import planning
-from coordinator.paper.estimate import estimate as estimate_constants
+from coordinator.paper.from_problem import estimate_constants, known_constants
 from coordinator.problem import Problem
 from coordinator.problem.file import load_problem
 from coordinator.problem.settings import adjust
-from coordinator.report.progress import progress, say
+from coordinator.report.progress import terminal_progress
+from coordinator.report.text import say
 from coordinator.results.result import to_json
 from protocol import Execution, ProblemError, RunWarning
 from protocol.errors import suggest
 
-_LOWER_BOUNDS = {
+PAPER_SEEDS = 30
+"""How often the paper repeats each experiment."""
+QUICK_SEEDS = 2
+"""The fewest repeats that give an interval."""
+LEAST_ABBREVIATED_COUNT = 10**7
+"""A count from this up is shown with an exponent, so that the table's columns stay narrow."""
+
+_LOWER_BOUND_LABELS = {
     "objective_calls": "N_f, for the objective's gradient",
     "constraint_calls": "N_g, for the constraints' gradients",
     "level_calls": "N_g, for the constraints' levels",
@@ -66,100 +72,130 @@ def plan(
     json: flags.Json = False,
 ) -> None:
     """Show the theorems' parameters and costs for a target accuracy."""
-    given = {
-        k: v for k, v in locals().items() if k in planning.Constants.model_fields and v is not None
+    constant_flags = {
+        "dimension": dimension,
+        "constraints": constraints,
+        "diameter": diameter,
+        "objective_lipschitz": objective_lipschitz,
+        "constraint_lipschitz": constraint_lipschitz,
+        "level_noise": level_noise,
+        "multiplier_bound": multiplier_bound,
+        "slater_margin": slater_margin,
+        "objective_smoothness": objective_smoothness,
+        "constraint_smoothness": constraint_smoothness,
+        "strong_convexity": strong_convexity,
+        "max_radius": max_radius,
+        "affine": affine,
+        "two_radii": two_radii,
     }
-    problem, execution = load_problem(file) if file else (None, None)
-    known = _known_constants(problem) if problem else {}
-    if estimate:
-        if not (problem and execution):
+    given = {name: value for name, value in constant_flags.items() if value is not None}
+
+    if file is None:
+        if estimate:
             raise ProblemError("--estimate needs a problem file")
-        planning.plan(accuracy, dimension=1, diameter=1, objective_lipschitz=1)  # Before any call.
-        known = _with_estimates(known, given, problem, adjust(execution, **settings))
-    plans = planning.plan(**{**known, **given})
-    if not run:
-        if json:
-            print(to_json({name: asdict(each) for name, each in plans.items()}), end="")
-        else:
-            _print_plans(plans)
+        plans = planning.plan(accuracy, **given)
+        if run:
+            raise ProblemError("--run needs a problem file")
+        _print_plans(plans, json)
         return
-    if not (file and problem and execution):
-        raise ProblemError("--run needs a problem file")
-    if run not in plans:
-        raise ProblemError(f"these constants give no plan for {run!r}; {suggest(run, plans)}")
-    budget = plans[run].counts["n_orc"] + (problem.search.validation_calls or 200)
-    problem = problem.with_search(**plans[run].arguments(force), budget=budget)
-    begin(problem, adjust(execution, **settings), file, out, json)
+
+    problem, execution = load_problem(file)
+    from_problem = known_constants(problem)
+    if estimate:
+        _check_accuracy(accuracy)
+        from_problem = _with_estimates(from_problem, given, problem, adjust(execution, **settings))
+    plans = planning.plan(accuracy, **(from_problem | given))
+    if run:
+        planned_problem = _with_plan(problem, plans, run, force)
+        begin(planned_problem, adjust(execution, **settings), file, out, json)
+    else:
+        _print_plans(plans, json)
+
+
+def _check_accuracy(accuracy: float) -> None:
+    """Refuse a wrong accuracy before the pilot makes any call, by planning a trivial problem."""
+    planning.plan(accuracy, dimension=1, diameter=1, objective_lipschitz=1)
 
 
 def _with_estimates(
-    known: dict[str, Any], given: dict[str, Any], problem: Problem, execution: Execution
-) -> dict[str, Any]:
+    known: dict[str, float], given: dict[str, float], problem: Problem, execution: Execution
+) -> dict[str, float]:
+    """Add a pilot's estimates of the constants that are neither known nor given, and print them."""
     with stdout_to_stderr(), warnings.catch_warnings(action="ignore", category=RunWarning):
         measured = estimate_constants(problem, execution)
-    if "constraints" in measured:  # The simulator's, so not those of `linear`.
+    if "constraints" in measured:
+        # The simulator has constraints, so what is known of those in `linear` does not apply.
         known = {name: known[name] for name in ("dimension", "diameter") if name in known}
     if "slater_margin" in given:
-        measured.pop("multiplier_bound", None)
-    used = {name: value for name, value in measured.items() if name not in known | given}
-    words = " ".join(f"--{name.replace('_', '-')} {value:g}" for name, value in used.items())
-    say(f"Estimated near the pilot's answer, so they carry no guarantee: {words}")
+        measured.pop("multiplier_bound", None)  # It would take precedence over the margin.
+
+    settled = known | given
+    used = {name: value for name, value in measured.items() if name not in settled}
+    as_flags = " ".join(f"--{name.replace('_', '-')} {value:g}" for name, value in used.items())
+    say(f"Estimated near the pilot's answer, so they carry no guarantee: {as_flags}")
     return used | known
 
 
-def _known_constants(problem: Problem) -> dict[str, Any]:
-    region = problem.search_region
-    lower, upper = region.extent()
-    diameter = float(np.linalg.norm(upper - lower))
-    if isinstance(region.domain, Ball):
-        diameter = min(diameter, 2 * region.domain.radius)
-    elif isinstance(region.domain, Simplex):
-        diameter = min(diameter, 2**0.5 * region.domain.total)
-    known: dict[str, Any] = {"dimension": len(region.free)}
-    if np.isfinite(diameter):
-        known["diameter"] = diameter
-    if problem.goal and problem.goal.limits:
-        known["constraints"] = len(problem.goal.limits)
-    elif region.linear:
-        matrix = inequalities(region.linear)[0]
-        known |= {
-            "constraints": matrix.shape[0],
-            "constraint_lipschitz": longest_row(matrix),
-            "affine": True,
-        }
-    return known
+def _with_plan(
+    problem: Problem, plans: dict[str, planning.Plan], method: str, force: bool
+) -> Problem:
+    """The problem, with the method, options, rounds and budget of one of the plans."""
+    if method not in plans:
+        raise ProblemError(f"these constants give no plan for {method!r}; {suggest(method, plans)}")
+    chosen = plans[method]
+    validation_calls = problem.search.validation_calls or USUAL_VALIDATION
+    budget = chosen.counts["n_orc"] + validation_calls
+    return problem.with_search(**chosen.arguments(force), budget=budget)
 
 
-def _figure(value: float | None) -> str:
+def _print_plans(plans: dict[str, planning.Plan], json: bool) -> None:
+    """Print the plans as JSON, or else as tables followed by any objections."""
+    if json:
+        print(to_json({method: asdict(planned) for method, planned in plans.items()}), end="")
+        return
+
+    _print_parameters(plans)
+    lower_bounds = next(iter(plans.values())).lower_bounds  # Every plan has the same.
+    rows = [(label, _as_cell(lower_bounds[key])) for key, label in _LOWER_BOUND_LABELS.items()]
+    table(["lower bound on", "any method"], rows)
+    paragraph("A restarted method shows its last stage; --json has all. A dash: does not apply.")
+    for planned in plans.values():
+        if planned.objection:
+            paragraph(f"The plan for {planned.method} {planned.objection}.")
+
+
+def _print_parameters(plans: dict[str, planning.Plan]) -> None:
+    """Print a table with a column for each plan, and a row for whatever any of them has."""
+    columns = [_plan_column(planned) for planned in plans.values()]
+    labels: list[str] = []
+    for column in columns:
+        labels += [label for label in column if label not in labels]
+
+    rows = []
+    for label in labels:
+        cells = [_as_cell(column.get(label)) for column in columns]
+        rows.append([label, *cells])
+    table(["", *plans], rows)
+
+
+def _plan_column(planned: planning.Plan) -> dict[str, float]:
+    """A plan's numbers, by their labels. A restarted method shows its last stage's options."""
+    options = dict(planned.options)
+    stages = 1
+    if "schedule" in options:
+        schedule = options.pop("schedule")
+        stages = len(schedule)
+        options.update(schedule[-1])
+        del options["rounds"]
+    return {**planned.counts, "guaranteed error": planned.bound, "stages": stages, **options}
+
+
+def _as_cell(value: float | None) -> str:
     if value is None:
         return "-"
-    return f"{value:,}" if isinstance(value, int) and value < 10**7 else f"{value:.3g}"
-
-
-def _print_plans(plans: dict[str, planning.Plan]) -> None:
-    columns = [
-        {
-            **each.counts,
-            "guaranteed error": each.bound,
-            "stages": len(each.options.get("schedule", [None])),
-            **each.options,
-            **each.options.get("schedule", [{}])[-1],
-        }
-        for each in plans.values()
-    ]
-    keys = dict.fromkeys(
-        key for column in columns for key in column if key not in ("schedule", "rounds")
-    )
-    table(["", *plans], [(key, *(_figure(column.get(key)) for column in columns)) for key in keys])
-    lower = next(iter(plans.values())).lower_bounds
-    table(
-        ["lower bound on", "any method"],
-        [(text, _figure(lower[key])) for key, text in _LOWER_BOUNDS.items()],
-    )
-    paragraph("A restarted method shows its last stage; --json has all. A dash: does not apply.")
-    for each in plans.values():
-        if each.objection:
-            paragraph(f"The plan for {each.method} {each.objection}.")
+    if isinstance(value, int) and value < LEAST_ABBREVIATED_COUNT:
+        return f"{value:,}"
+    return f"{value:.3g}"
 
 
 def reproduce(
@@ -169,26 +205,31 @@ def reproduce(
     workers: Annotated[int | None, Option(min=1, help="Processes. Default: one a core.")] = None,
 ) -> None:
     """Run the paper's experiments."""
-    from coordinator.paper.reproduce import reproduce as run_all
+    # It imports matplotlib, which would slow the start of every other command.
+    from coordinator.paper.reproduce import reproduce as run_experiments
 
-    with progress("starting") as show:
-        results = run_all(
-            out, seeds or (2 if quick else 30), quick, workers,
-            lambda done, total: show(f"run {done} of {total}", done, total),
-        )  # fmt: skip
+    if seeds is None:
+        seeds = QUICK_SEEDS if quick else PAPER_SEEDS
+    with terminal_progress("starting") as show:
+
+        def show_run(done: int, total: int) -> None:
+            show(f"run {done} of {total}", done, total)
+
+        results = run_experiments(out, seeds, quick, processes=workers, on_run=show_run)
+
+    headings = ["instance", "method", "N_orc", "N_f", "N_seq", "J", "95% interval", "paper's J"]
     rows = [
         (
-            *(row[key] for key in ("instance", "method")),
-            *(f"{row[key]:,}" for key in ("n_orc", "n_f", "n_seq")),
+            row["instance"],
+            row["method"],
+            f"{row['n_orc']:,}",
+            f"{row['n_f']:,}",
+            f"{row['n_seq']:,}",
             f"{row['J']:.3g}",
             f"{row['J_low']:.3g} to {row['J_high']:.3g}",
-            str(row["paper_J"] or "-"),
+            "-" if row["paper_J"] is None else str(row["paper_J"]),
         )
         for row in results
     ]
-    table(
-        ["instance", "method", "N_orc", "N_f", "N_seq", "J", "95% interval", "paper's J"],
-        rows,
-        left=2,
-    )
+    table(headings, rows, left=2)
     paragraph(f"The raw rows and the figures are in {out}")

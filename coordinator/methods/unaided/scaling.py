@@ -1,66 +1,115 @@
 """A task as a method sees it when variables and constraints are divided by their scales."""
 
+from collections.abc import Sized
 from dataclasses import replace
 
 import numpy as np
 
-from coordinator.methods.base import Iterate, Task
-from coordinator.methods.paper import SmoothingOptions
-from protocol import Banks, ProblemError, QueryBatch
+from coordinator.geometry import Region
+from coordinator.methods.messages import Iterate
+from coordinator.methods.smoothing import SmoothingOptions
+from coordinator.methods.task import Task
+from protocol import Banks, Floats, ProblemError, QueryBatch
 
 
 class Scaling:
-    """If `affine`, the constraints are the rows of `linear`."""
+    """Translates between a task's own units and the scaled ones in which a method works.
 
-    def __init__(self, task: Task, options: SmoothingOptions, affine: bool) -> None:
-        self._real, region, linear = task, task.region, task.region.linear
-        self.x, self._outputs = np.ones(len(task.start)), options.constraint_scales
-        self._rows = np.ones(len(linear.lower) if linear else 0)
-        if scales := options.variable_scales:
-            _check_length("variable_scales", scales, len(region.free), "free variable")
-            if region.domain:
-                raise ProblemError("options.variable_scales would bend the domain out of shape")
-            self.x[region.free] = scales
-        if affine and linear and self._outputs:
-            _check_length("constraint_scales", self._outputs, len(self._rows), "row of linear")
-            self._rows, self._outputs = np.array(self._outputs), None
-        if linear:
-            matrix = (linear.matrix * self.x / self._rows[:, None]).tocsr()
-            low, high = linear.lower / self._rows, linear.upper / self._rows
-            linear = replace(linear, matrix=matrix, lower=low, upper=high)
-        region = replace(
-            region, lower=region.lower / self.x, upper=region.upper / self.x, linear=linear
-        )
-        self.task = replace(task, start=task.start / self.x, region=region)
+    Attributes:
+        scaled_task: The task to give to the method.
+    """
 
-    def unscaled(self, iterate: Iterate) -> Iterate:
-        region, rows = self._real.region, iterate.linear_multipliers
+    def __init__(self, task: Task, options: SmoothingOptions, is_affine: bool) -> None:
+        """If `is_affine`, `constraint_scales` is for the rows of `linear`, not for the outputs.
+
+        Raises:
+            ProblemError: If the scales do not fit the task.
+        """
+        self._region = task.region
+        self._coordinate_scales = _coordinate_scales(task.region, options.variable_scales)
+
+        linear = task.region.linear
+        rows = 0 if linear is None else len(linear.lower)
+        constraint_scales = options.constraint_scales or []
+        if is_affine and linear is not None and constraint_scales:
+            _check_length("constraint_scales", constraint_scales, rows, "row of linear")
+            self._row_scales = np.array(constraint_scales)
+            self._output_scales = []
+        else:
+            self._row_scales = np.ones(rows)
+            self._output_scales = constraint_scales
+
+        start = self.scale_point(task.start)
+        self.scaled_task = replace(task, start=start, region=self._scaled_region())
+
+    def _scaled_region(self) -> Region:
+        linear = self._region.linear
+        if linear is not None:
+            matrix = linear.matrix * self._coordinate_scales / self._row_scales[:, None]
+            linear = replace(
+                linear,
+                matrix=matrix.tocsr(),
+                lower=linear.lower / self._row_scales,
+                upper=linear.upper / self._row_scales,
+            )
         return replace(
-            iterate,
-            x=np.clip(iterate.x * self.x, region.lower, region.upper),
-            multipliers=iterate.multipliers / (self._outputs or 1),
-            linear_multipliers=rows / self._rows[: len(rows)],
+            self._region,
+            lower=self.scale_point(self._region.lower),
+            upper=self.scale_point(self._region.upper),
+            linear=linear,
         )
 
-    def outward(self, batch: QueryBatch) -> QueryBatch:
-        region, centers, directions = self._real.region, batch.centers, batch.directions
+    def scale_point(self, x: Floats) -> Floats:
+        """A point of the task, in the method's units."""
+        return x / self._coordinate_scales
+
+    def scale_banks(self, scaled_batch: QueryBatch, banks: Banks) -> Banks:
+        """The simulator's values in the method's units, as the answer to the method's own batch.
+
+        Raises:
+            ProblemError: If the simulator has more or fewer constraints than there are scales.
+        """
+        if not self._output_scales:
+            return Banks(scaled_batch, banks.take_all())
+        _check_length("constraint_scales", self._output_scales, banks.outputs - 1, "constraint")
+        divisors = [1, *self._output_scales]  # The objective keeps its units.
+        return Banks(scaled_batch, banks.take_all() / divisors)
+
+    def unscale_batch(self, batch: QueryBatch) -> QueryBatch:
+        """The method's batch, in the task's units."""
         return replace(
             batch,
-            centers=centers * self.x,
-            directions=directions * self.x,
-            lower=region.lower,
-            upper=region.upper,
+            centers=batch.centers * self._coordinate_scales,
+            directions=batch.directions * self._coordinate_scales,
+            lower=self._region.lower,
+            upper=self._region.upper,
         )
 
-    def inward(self, batch: QueryBatch, banks: Banks) -> Banks:
-        if not self._outputs:
-            return Banks(batch, banks.take_all())
-        _check_length("constraint_scales", self._outputs, banks.outputs - 1, "constraint")
-        return Banks(batch, banks.take_all() / [1, *self._outputs])
+    def unscale_iterate(self, iterate: Iterate) -> Iterate:
+        """The method's answer and multipliers, in the task's units."""
+        x = np.clip(iterate.x * self._coordinate_scales, self._region.lower, self._region.upper)
+        multipliers = iterate.multipliers
+        if self._output_scales:
+            multipliers = multipliers / self._output_scales
+        linear_multipliers = iterate.linear_multipliers
+        if len(linear_multipliers):  # Only sliding-affine has any.
+            linear_multipliers = linear_multipliers / self._row_scales
+        return replace(iterate, x=x, multipliers=multipliers, linear_multipliers=linear_multipliers)
 
 
-def _check_length(option: str, given: list[float], count: int, thing: str) -> None:
-    if len(given) != count:
+def _coordinate_scales(region: Region, variable_scales: list[float] | None) -> Floats:
+    """What each coordinate is divided by. It is 1 for a fixed variable."""
+    scales = np.ones(len(region.lower))
+    if variable_scales:
+        _check_length("variable_scales", variable_scales, len(region.free), "free variable")
+        if region.domain is not None:
+            raise ProblemError("options.variable_scales would bend the domain out of shape")
+        scales[region.free] = variable_scales
+    return scales
+
+
+def _check_length(option: str, scales: Sized, count: int, scaled_thing: str) -> None:
+    if len(scales) != count:
         raise ProblemError(
-            f"options.{option} needs a number for each {thing}: {count}, not {len(given)}"
+            f"options.{option} needs a number for each {scaled_thing}: {count}, not {len(scales)}"
         )

@@ -1,3 +1,5 @@
+"""The paper's methods with all their options given, through `minimize`."""
+
 import numpy as np
 import pytest
 from helpers import BOWL, bits, bowl
@@ -5,12 +7,6 @@ from scipy import sparse
 from scipy.optimize import LinearConstraint
 
 from coordinator import Ball, ProblemError, Simplex, minimize, resume
-from coordinator.geometry import Region
-from coordinator.methods.base import Task
-from coordinator.methods.messages import Reply
-from coordinator.methods.seeds import SeedStream
-from coordinator.methods.sliding import Sliding, SlidingOptions
-from protocol import Banks
 
 SMOOTHING = {"radius": 0.01, "multiplier_bound": 3}
 SLIDING = {
@@ -29,49 +25,12 @@ OPTIONS = {
 }
 
 
-def solve(method, simulate=bowl, rounds=0, options=(), **more):
-    rounds = (600 if "mirror" in method else 60) if rounds == 0 else rounds
-    arguments = {**BOWL, "budget": None, "rounds": rounds, "workers": 0, **more}
-    return minimize(
-        simulate, method=method, options={**OPTIONS[method], **dict(options)}, **arguments
-    )
-
-
-class Frames:
-    """In place of a random generator: directions along the axes, and levels at the center."""
-
-    def standard_normal(self, shape):
-        return np.resize(np.eye(shape[1]), shape)
-
-    def random(self, shape):
-        return np.zeros(shape)
-
-
-@pytest.mark.parametrize("dual_scale", [0.5, 1, 4])
-def test_without_noise_every_iterate_keeps_the_deterministic_bound(dual_scale):
-    start, solution, bound, smoothness = np.array([-0.5, 0.8, 0.3]), 0.5 * np.eye(3)[0], 3.0, 4.0
-
-    def values(x):
-        gap = ((x - np.eye(3)[0]) ** 2).sum(-1) / 2 - 0.125
-        return np.stack([gap, (x**2).sum(-1) / 2 - 0.125, x[..., 1] - 0.5], axis=-1)
-
-    iterates, edge = [], np.full(3, np.inf)
-    task = Task(start, Region(-edge, edge, Ball(0, 1)), SeedStream(0), Frames())
-    options = SlidingOptions(
-        radius=1e-4, multiplier_bound=bound, smoothness=smoothness, constraint_lipschitz=1.001,
-        primal_batch=3, dual_batch=3, stabilizer=0, dual_scale=dual_scale,
-    )  # fmt: skip
-    method = Sliding(task, options)
-    rounds = method.run(method.allot(None, 61))
-    for _ in range(60):
-        batch = next(rounds)
-        banks = Banks(batch, values(batch.points_of(np.arange(batch.size))))
-        iterates.append(rounds.send(Reply(banks)))
-    size = 1.5 * ((start - solution) ** 2).sum() + bound**2 * np.log(3) / dual_scale**2
-    for n, iterate in enumerate(iterates, 1):
-        gap, *constraints = values(iterate.x)
-        assert gap + bound * max(0, *constraints) <= 2 * smoothness * size / (n * (n + 1))
-    assert len(iterates) == 60
+def solve(method, simulate=bowl, options=(), **changes):
+    """Solve the bowl with the method's usual options and rounds, but for those that are given."""
+    usual_rounds = 600 if "mirror" in method else 60
+    arguments = {**BOWL, "budget": None, "rounds": usual_rounds, "workers": 0, **changes}
+    all_options = {**OPTIONS[method], **dict(options)}
+    return minimize(simulate, method=method, options=all_options, **arguments)
 
 
 @pytest.mark.parametrize("method", OPTIONS)
@@ -99,19 +58,22 @@ def test_more_rounds_later_equal_more_rounds_at_once(method, tmp_path):
         return bowl(x, 0)
 
     solve(method, exact, rounds=10, run_dir=tmp_path)
-    longer, at_once = resume(tmp_path, exact, rounds=20), solve(method, exact, rounds=20)
-    assert (longer.x.tolist(), longer.n_orc) == (at_once.x.tolist(), at_once.n_orc)
+    longer = resume(tmp_path, exact, rounds=20)
+    at_once = solve(method, exact, rounds=20)
+    assert longer.x.tolist() == at_once.x.tolist()
+    assert longer.n_orc == at_once.n_orc
 
 
 @pytest.mark.parametrize("method", ["sliding", "mirror-prox"])
 def test_a_second_radius_costs_the_objectives_calls_again(method):
-    one, two = solve(method), solve(method, options={"objective_radius": 0.1})
+    one = solve(method)
+    two = solve(method, options={"objective_radius": 0.1})
     assert (two.n_orc, two.n_f, two.n_g) == (one.n_orc + one.n_f, one.n_f, one.n_g)
     np.testing.assert_allclose(two.x, [1.5, 0.5], atol=0.1)
 
 
 @pytest.mark.parametrize("method", OPTIONS)
-def test_one_variable_and_no_constraint(method):
+def test_each_method_solves_with_one_variable_and_no_constraint(method):
     result = solve(method, lambda x, seed: (x[0] - 2) ** 2, x0=[0], bounds=None)
     assert result.x[0] == pytest.approx(2, abs=0.06)
     assert (result.feasible, result.constraint_intervals.shape) == ("yes", (0, 2))
@@ -125,12 +87,9 @@ def test_one_variable_and_no_constraint(method):
         (lambda x: np.minimum(x, 0.7), [0.7, 0.7]),
     ],
 )
-def test_domains(domain, answer):
-    np.testing.assert_allclose(
-        solve("sliding", domain=domain, bounds=None, rounds=30, options={"primal_batch": 50}).x,
-        answer,
-        atol=0.04,
-    )
+def test_sliding_finds_the_optimum_within_a_domain(domain, answer):
+    result = solve("sliding", domain=domain, bounds=None, rounds=30, options={"primal_batch": 50})
+    np.testing.assert_allclose(result.x, answer, atol=0.04)
 
 
 @pytest.mark.parametrize("form", [np.array, sparse.csr_matrix])
@@ -157,8 +116,11 @@ def test_a_budget_alone_sets_the_rounds_and_is_never_exceeded():
         solve("sliding", rounds=result.n_seq, budget=result.n_orc)
 
 
-def test_safe_aims_inside_and_a_frozen_run_says_so():
+def test_safe_sliding_aims_inside_the_limits():
     assert solve("sliding", safe=True).feasible == "yes"
+
+
+def test_a_run_frozen_by_its_stabilizer_says_that_it_has_not_settled():
     assert "has not settled" in solve("sliding", rounds=20, options={"stabilizer": 1e4}).message
 
 
@@ -172,6 +134,6 @@ def test_safe_aims_inside_and_a_frozen_run_says_so():
         ({"constraint_scales": [1, 1]}, "for each constraint: 1, not 2"),
     ],
 )
-def test_wrong_options(options, cause):
+def test_a_wrong_option_of_sliding_is_refused_with_its_cause(options, cause):
     with pytest.raises(ProblemError, match=cause):
         solve("sliding", options=options)

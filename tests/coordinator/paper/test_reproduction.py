@@ -8,15 +8,19 @@ from typer.testing import CliRunner
 
 from coordinator.cli import app
 from coordinator.paper import reproduce
-from coordinator.paper.experiments import experiments, run
+from coordinator.paper.experiments import experiments, run_experiment
 
 pytestmark = pytest.mark.slow
-EXPERIMENTS = {(each.instance, each.label): each for each in experiments()}
+EXPERIMENTS = {(experiment.instance, experiment.label): experiment for experiment in experiments()}
 ONE_OF_EACH_FIGURE = [
     EXPERIMENTS["smooth", "sliding, stabilizer 0.1"],
     EXPERIMENTS["cusp", "sliding, stabilizer 0.1"],
     EXPERIMENTS["smooth", "restarted sliding"],
 ]
+
+
+def read_csv(path):
+    return list(csv.DictReader(path.read_text().splitlines()))
 
 
 def long(*values):
@@ -38,27 +42,32 @@ def long(*values):
         ("cusp", "B-SMP, b=8", (6816, 4544, 284, 284), 8, (0.06, 0.115)),
     ],
 )
-def test_the_papers_counts_and_errors(instance, label, counts, seeds, errors):
-    rows = [run(EXPERIMENTS[instance, label], seed)[0] for seed in range(seeds)]
+def test_an_experiment_has_the_papers_counts_and_about_its_error(
+    instance, label, counts, seeds, errors
+):
+    rows = [run_experiment(EXPERIMENTS[instance, label], seed)[0] for seed in range(seeds)]
     for key, count in zip(("n_orc", "n_f", "n_seq", "n_inner"), counts, strict=True):
         assert count in (None, rows[0][key])
     assert errors[0] < np.mean([row["J"] for row in rows]) < errors[1]
 
 
 @pytest.mark.parametrize(("chosen", "count"), [(ONE_OF_EACH_FIGURE, 3), long(experiments(), 14)])
-def test_the_command_writes_its_tables_and_figures(chosen, count, tmp_path, monkeypatch):
+def test_the_reproduce_command_writes_its_tables_and_figures(chosen, count, tmp_path, monkeypatch):
     monkeypatch.setattr(reproduce, "experiments", lambda: chosen)
     words = ["reproduce", "--quick", "--seeds=1", "--workers=1", f"--out={tmp_path}"]
     assert "28,064" in CliRunner().invoke(app, words, catch_exceptions=False).stdout
-    table, noise, levels = (
-        list(csv.DictReader((tmp_path / f"{name}.csv").read_text().splitlines()))
-        for name in ("table", "noise", "levels")
-    )
-    assert (len(table), table[0]["n_orc"], len(list(tmp_path.glob("*.png")))) == (count, "28064", 3)
-    assert 0.8 < float(noise[0]["common"]) / float(noise[-1]["common"]) < 1.25
-    assert float(noise[0]["independent"]) > 1000 * float(noise[-1]["independent"])
-    assert all(
-        (float(row["error"]) < 0.1) == (float(row["budget"]) > 1)
-        for row in levels
-        if row["budget"] in ("0.5", "3.0")
-    )
+
+    table = read_csv(tmp_path / "table.csv")
+    assert len(table) == count
+    assert table[0]["n_orc"] == "28064"
+    assert len(list(tmp_path.glob("*.png"))) == 3
+
+    smallest_radius, *_, largest_radius = read_csv(tmp_path / "noise.csv")
+    assert 0.8 < float(smallest_radius["common"]) / float(largest_radius["common"]) < 1.25
+    assert float(smallest_radius["independent"]) > 1000 * float(largest_radius["independent"])
+
+    for row in read_csv(tmp_path / "levels.csv"):
+        if row["budget"] == "0.5":
+            assert float(row["error"]) >= 0.1
+        if row["budget"] == "3.0":
+            assert float(row["error"]) < 0.1

@@ -15,32 +15,36 @@ GIVEN = {"radius": 0.05, "smoothness": 4, "multiplier_bound": 3, "constraint_lip
 
 
 def bowl(points, seeds):
-    """Its optimum is (1.5, 0.5), at a price of 1."""
+    """Its optimum is (1.5, 0.5), with a multiplier of 1."""
     noise = 0.15 * np.sin(np.outer(seeds, [1, 2**0.5, 3**0.5]))
     cost = ((points - [2, 1] - noise[:, :2]) ** 2).sum(axis=1)
     return np.column_stack([cost, points.sum(axis=1) - 2 + noise[:, 2]])
 
 
 def solve(method="sliding", simulate=bowl, units=(1, 1), **changes):
+    """Solve with each variable in its unit. sliding-affine gets the constraint as `linear`."""
     arguments = {**BOWL, "budget": 2000, "rounds": None, "workers": 0, "vectorized": True}
     arguments["bounds"] = [(-5 * unit, 5 * unit) for unit in units]
+    outputs = slice(None)
     if method == "sliding-affine":
         arguments["linear"] = LinearConstraint([np.reciprocal(units, dtype=float)], ub=2)
-    columns = slice(1 if method == "sliding-affine" else None)
-    return minimize(
-        lambda points, seeds: simulate(points / units, seeds)[:, columns],
-        method=method,
-        **arguments | changes,
-    )
+        outputs = slice(1)
+
+    def simulate_in_units(points, seeds):
+        return simulate(points / units, seeds)[:, outputs]
+
+    return minimize(simulate_in_units, method=method, **arguments | changes)
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_each_runs_unaided_on_a_box_whose_sides_differ_a_thousandfold(method):
+def test_each_method_runs_unaided_on_a_box_whose_sides_differ_a_thousandfold(method):
     result = solve(method, units=(0.01, 10))
     assert result.x / [0.01, 10] == pytest.approx([1.5, 0.5], abs=0.1)
     assert [*result.multipliers, *result.linear_multipliers] == pytest.approx([1], abs=0.4)
-    assert result.pilot["rounds"] == 3 and result.pilot["calls"] <= 200
-    assert 1800 < result.nfev <= 2000 and "raise" not in result.message
+    assert result.pilot["rounds"] == 3
+    assert result.pilot["calls"] <= 200
+    assert 1800 < result.nfev <= 2000
+    assert "raise" not in result.message
 
 
 @pytest.mark.parametrize("unit", [1e3, 1e5])
@@ -60,27 +64,30 @@ def test_the_outputs_units_do_not_matter():
     assert result.multipliers == pytest.approx([1e10], rel=0.3)
 
 
-def test_it_resumes_from_the_pilot_and_after_it_and_takes_more_budget(tmp_path):
+def test_an_unaided_run_resumes_within_its_pilot_and_after_it_and_takes_more_budget(tmp_path):
     def stopping(points, seeds):
         if next(rounds) in (1, 7):
             raise KeyboardInterrupt
         return bowl(points, seeds)
 
-    rounds, settings = itertools.count(), {"run_dir": tmp_path, "budget": 600}
+    rounds = itertools.count()
+    settings = {"run_dir": tmp_path, "budget": 600}
     for _ in range(2):
         with pytest.raises(KeyboardInterrupt):
             solve(simulate=stopping, **settings)
     first = solve(simulate=stopping, **settings)
     assert bits(first) == bits(solve(budget=600))
     more = solve(simulate=stopping, run_dir=tmp_path, budget=1500)
-    assert more.options == first.options and more.n_orc > first.n_orc + 600
+    assert more.options == first.options
+    assert more.n_orc > first.n_orc + 600
 
 
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize(("budget", "rounds"), [(70, None), (500, 4), (500, 15)])
-def test_the_caps_hold(method, budget, rounds):
+def test_an_unaided_run_and_its_pilot_keep_to_the_budget_and_the_rounds(method, budget, rounds):
     result = solve(method, budget=budget, rounds=rounds)
-    assert result.nfev <= budget and result.pilot["calls"] <= budget / 10
+    assert result.nfev <= budget
+    assert result.pilot["calls"] <= budget / 10
     assert result.pilot["rounds"] < result.n_seq <= (rounds or budget)
 
 
@@ -101,16 +108,18 @@ def test_given_options_keep_their_value_and_their_units(given, scales):
     assert result.x == pytest.approx([1.5, 0.5], abs=0.15)
 
 
-def test_with_all_given_there_is_no_pilot():
+def test_with_all_options_given_there_is_no_pilot():
     result = solve(options=GIVEN, rounds=5)
-    assert result.pilot is None and "variable_scales" not in result.options
+    assert result.pilot is None
+    assert "variable_scales" not in result.options
     assert result.n_orc == 40 * (1 + 1 + 2 + 2 + 2) + 16 * 4  # eq:sliding-counts
 
 
-def test_constraints_that_only_the_first_round_shows():
+def test_a_pilot_follows_if_only_the_first_round_shows_constraints():
     options = {"radius": 0.05, "smoothness": 4}
     result = solve(options=options)
-    assert result.pilot["rounds"] == 3 and result.pilot["calls"] <= 200
+    assert result.pilot["rounds"] == 3
+    assert result.pilot["calls"] <= 200
     assert result.x == pytest.approx([1.5, 0.5], abs=0.1)
     with pytest.raises(ProblemError, match=r"constraint_lipschitz is required.*room for a pilot"):
         solve(options=options, budget=200)
@@ -136,20 +145,29 @@ def test_a_run_that_contradicts_its_constants_names_one(method, options, advice)
 
 
 def test_the_measured_constants_are_near_the_truth_and_make_a_plan():
-    found = solve(rounds=4).pilot["constants"]
-    assert found["strong_convexity"] <= 2.05 and found["objective_smoothness"] >= 1.95
-    assert found["strong_convexity"] > 1.5 and found["objective_smoothness"] < 2.5
-    assert found["constraint_lipschitz"] == pytest.approx(2**0.5, rel=0.1)
-    assert found["level_noise"] == pytest.approx(0.15 / 2**0.5, rel=0.3)
-    assert "restarted-sliding" in plan(0.1, dimension=2, **found)
+    constants = solve(rounds=4).pilot["constants"]
+    assert constants["strong_convexity"] <= 2.05
+    assert constants["objective_smoothness"] >= 1.95
+    assert constants["strong_convexity"] > 1.5
+    assert constants["objective_smoothness"] < 2.5
+    assert constants["constraint_lipschitz"] == pytest.approx(2**0.5, rel=0.1)
+    assert constants["level_noise"] == pytest.approx(0.15 / 2**0.5, rel=0.3)
+    assert "restarted-sliding" in plan(0.1, dimension=2, **constants)
 
 
-def test_the_summary_can_be_pasted_and_plan_spends_the_pilot_alone(tmp_path):
+def test_the_plan_command_spends_the_pilot_alone_on_its_estimates(tmp_path):
     file = write_problem(tmp_path, text=PROBLEM.replace("rounds = 10\n", ""))
     planned = zoslide("plan", file, "--estimate", "--accuracy=1", "--diameter=3", "--workers=0")
-    assert "--objective-smoothness 2" in planned.stderr and "--diameter" not in planned.stderr
-    assert "guaranteed error" in planned.stdout and len(logged_calls(tmp_path)) == 40 + 10
+    assert "--objective-smoothness 2" in planned.stderr
+    assert "--diameter" not in planned.stderr
+    assert "guaranteed error" in planned.stdout
+    assert len(logged_calls(tmp_path)) == 40 + 10
+
+
+def test_the_options_in_the_summary_can_be_pasted_to_skip_the_pilot(tmp_path):
+    file = write_problem(tmp_path, text=PROBLEM.replace("rounds = 10\n", ""))
     printed = zoslide("run", file, "--method=sliding", "--workers=0", cwd=tmp_path).stdout
     text = file.read_text() + printed[printed.index("[run.options]") :]
     again = solve(options=tomllib.loads(text)["run"]["options"])
-    assert again.pilot is None and again.x == pytest.approx([1.5, 0.5], abs=0.1)
+    assert again.pilot is None
+    assert again.x == pytest.approx([1.5, 0.5], abs=0.1)
