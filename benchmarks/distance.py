@@ -10,7 +10,7 @@ from statistics import median, quantiles
 from sleepers import oracle_file, rounds
 
 from coordinator.backend import open_oracle
-from coordinator.measure.latency import full_capacity
+from coordinator.measure.capacity import full_capacity
 from protocol import Execution, SimulatorSpec
 
 ONE_WAY_MS = 25

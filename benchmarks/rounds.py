@@ -16,7 +16,7 @@ import ray
 from sleepers import SEEDS, duration, greedy, one_round, oracle_file, pool, rounds, sleep, typical
 
 from coordinator.backend import open_oracle
-from coordinator.measure.latency import full_capacity
+from coordinator.measure.capacity import full_capacity
 from oracle_workers.cluster.runtime import connected
 from protocol import Execution, SimulatorSpec
 

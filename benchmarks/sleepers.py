@@ -9,7 +9,7 @@ from statistics import median
 import numpy as np
 
 from coordinator.backend import open_oracle
-from coordinator.measure.latency import full_capacity
+from coordinator.measure.capacity import full_capacity
 from coordinator.methods.seeds import SeedStream
 from protocol import Execution, QueryBatch, SimulatorSpec
 

@@ -35,9 +35,10 @@ from coordinator.notebook import run_with_progress
 from coordinator.plain_dicts import accepts_plain_dicts
 from coordinator.problem import Problem
 from coordinator.problem.arguments import as_simulator
+from coordinator.problem.execution_settings import adjust
 from coordinator.problem.points import implied_variables
 from coordinator.problem.scipy_callback import as_callback
-from coordinator.problem.settings import SearchSettings, adjust
+from coordinator.problem.settings import SearchSettings
 from coordinator.results.result import Result, Results, UsuallyResult, each_answer, split_answers
 from coordinator.run.budget import evaluation
 from coordinator.run.header import reopen

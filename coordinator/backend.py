@@ -168,7 +168,8 @@ def _with_own_limits(remote_goal: Goal, own_goal: Goal | None) -> Goal:
 
 def serve_oracle(problem: Problem, execution: Execution, options: ServerOptions) -> None:
     """Offer a problem's simulator over HTTP, until the process is told to stop."""
-    from oracle_workers.server.app import ServedProblem, serve
+    from oracle_workers.server.app import serve
+    from oracle_workers.server.served_problem import ServedProblem
 
     spec = problem.simulator
     # Clients are told the outputs before any call, so they cannot wait for a first answer.

@@ -13,10 +13,11 @@ from scipy.optimize import LinearConstraint
 from coordinator.journal import History
 from coordinator.problem import Problem
 from coordinator.problem.arguments import as_kinds, as_names, as_region, as_simulator, as_start
+from coordinator.problem.execution_settings import adjust
 from coordinator.problem.naming import with_outputs
 from coordinator.problem.schema import Arguments
 from coordinator.problem.scipy_constraints import split_constraints
-from coordinator.problem.settings import SearchSettings, adjust, split_settings
+from coordinator.problem.settings import SearchSettings, split_settings
 from coordinator.problem.simulator_table import SharedSimulatorTable
 from coordinator.problem.variables import unpack_variables
 from protocol import Execution, Floats, Kind, ProblemError, SimulatorSpec

@@ -5,17 +5,6 @@ from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
-from coordinator.formatting import counted, duration  # noqa: F401  # BRIDGE
-from coordinator.number_types import (  # noqa: F401  # BRIDGE
-    Count,
-    NonNegative,
-    Number,
-    Numbers,
-    Positive,
-    Timeout,
-    Whole,
-    whole_number,
-)
 from protocol import ProblemError
 from protocol.errors import suggest
 

@@ -10,7 +10,8 @@ from typing import Annotated, Any, Union, get_args, get_origin
 from typer import Argument, Option
 
 from coordinator.number_types import whole_number
-from coordinator.problem.settings import ExecutionSettings, SearchSettings, Settings, exposure_of
+from coordinator.problem.execution_settings import ExecutionSettings
+from coordinator.problem.settings import SearchSettings, Settings, exposure_of
 
 File = Annotated[Path, Argument(help="A problem file.", show_default=False)]
 RunDir = Annotated[Path, Argument(metavar="DIR", help="A run directory.", show_default=False)]

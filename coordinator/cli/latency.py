@@ -19,8 +19,8 @@ from coordinator.measure.latency import (
     remote_problem,
 )
 from coordinator.measure.prediction import Prediction
+from coordinator.problem.execution_settings import adjust
 from coordinator.problem.file import load_problem
-from coordinator.problem.settings import adjust
 from coordinator.report.progress import terminal_progress
 from coordinator.results.result import to_json
 from protocol import Execution, ProblemError

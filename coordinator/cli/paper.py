@@ -8,14 +8,14 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from coordinator.cli import flags
-from coordinator.cli.running import begin
-from coordinator.cli.terminal import paragraph, stdout_to_stderr, table
+from coordinator.cli.running import start_run
+from coordinator.cli.terminal import print_paragraph, print_table, stdout_to_stderr
 from coordinator.methods.allowance import USUAL_VALIDATION
 from coordinator.paper import planning
 from coordinator.paper.from_problem import estimate_constants, known_constants
 from coordinator.problem import Problem
+from coordinator.problem.execution_settings import adjust
 from coordinator.problem.file import load_problem
-from coordinator.problem.settings import adjust
 from coordinator.report.progress import terminal_progress
 from coordinator.report.text import say
 from coordinator.results.result import to_json
@@ -107,7 +107,7 @@ def plan(
     plans = planning.plan(accuracy, **(from_problem | given))
     if run:
         planned_problem = _with_plan(problem, plans, run, force)
-        begin(planned_problem, adjust(execution, **settings), file, out, json)
+        start_run(planned_problem, adjust(execution, **settings), file, out, json)
     else:
         _print_plans(plans, json)
 
@@ -157,11 +157,13 @@ def _print_plans(plans: dict[str, planning.Plan], json: bool) -> None:
     _print_parameters(plans)
     lower_bounds = next(iter(plans.values())).lower_bounds  # Every plan has the same.
     rows = [(label, _as_cell(lower_bounds[key])) for key, label in _LOWER_BOUND_LABELS.items()]
-    table(["lower bound on", "any method"], rows)
-    paragraph("A restarted method shows its last stage; --json has all. A dash: does not apply.")
+    print_table(["lower bound on", "any method"], rows)
+    print_paragraph(
+        "A restarted method shows its last stage; --json has all. A dash: does not apply."
+    )
     for planned in plans.values():
         if planned.objection:
-            paragraph(f"The plan for {planned.method} {planned.objection}.")
+            print_paragraph(f"The plan for {planned.method} {planned.objection}.")
 
 
 def _print_parameters(plans: dict[str, planning.Plan]) -> None:
@@ -175,7 +177,7 @@ def _print_parameters(plans: dict[str, planning.Plan]) -> None:
     for label in labels:
         cells = [_as_cell(column.get(label)) for column in columns]
         rows.append([label, *cells])
-    table(["", *plans], rows)
+    print_table(["", *plans], rows)
 
 
 def _plan_column(planned: planning.Plan) -> dict[str, float]:
@@ -231,5 +233,5 @@ def reproduce(
         )
         for row in results
     ]
-    table(headings, rows, left=2)
-    paragraph(f"The raw rows and the figures are in {out}")
+    print_table(headings, rows, left=2)
+    print_paragraph(f"The raw rows and the figures are in {out}")

@@ -16,8 +16,8 @@ from coordinator.journal import History
 from coordinator.journal.disk import writing
 from coordinator.methods.allowance import USUAL_VALIDATION
 from coordinator.problem import Problem
+from coordinator.problem.execution_settings import adjust
 from coordinator.problem.file import load_problem
-from coordinator.problem.settings import adjust
 from coordinator.report.progress import progress_observer, terminal_progress
 from coordinator.report.text import say
 from coordinator.results.result import Result
@@ -206,6 +206,3 @@ def _process_start_time() -> float:
     """Return when this process was created, by `time.monotonic`."""
     age_seconds = max(0.0, time.time() - psutil.Process().create_time())
     return time.monotonic() - age_seconds
-
-
-begin = start_run  # BRIDGE

@@ -11,8 +11,8 @@ from coordinator import backend
 from coordinator.backend import ServerOptions
 from coordinator.cli import flags
 from coordinator.cli.signals import Stopped
+from coordinator.problem.execution_settings import adjust
 from coordinator.problem.file import load_problem
-from coordinator.problem.settings import adjust
 from protocol import Execution
 
 SERVICE_PORT = ServerOptions.port + 1

@@ -67,7 +67,3 @@ def stdout_to_stderr() -> Iterator[None]:
         sys.stdout.flush()
         os.dup2(original_stdout, STDOUT)
         os.close(original_stdout)
-
-
-paragraph = print_paragraph  # BRIDGE
-table = print_table  # BRIDGE

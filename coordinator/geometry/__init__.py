@@ -8,8 +8,6 @@ from coordinator.geometry.domains import Ball, Domain, Projection, Simplex
 from coordinator.geometry.known_constraints import KnownConstraints
 from coordinator.geometry.region import LinearConstraints, Region
 
-Linear = LinearConstraints  # BRIDGE
-
 __all__ = [
     "Ball",
     "Domain",

@@ -208,8 +208,3 @@ def _snap(region: Region, points: Floats) -> Floats:
     if region.lattice is None:
         return points
     return region.lattice.snap(points)
-
-
-admitted = nearest_admissible  # BRIDGE
-first_point = admissible_start  # BRIDGE
-probes_within = admissible_probes  # BRIDGE

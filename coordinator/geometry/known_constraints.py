@@ -49,8 +49,3 @@ class KnownConstraints:
     def hold_at(self, point: Floats) -> bool:
         """Whether one point, shape (d,), meets them all."""
         return not self.violations(point[None]).any()
-
-    misses = violations  # BRIDGE
-
-    def tangents(self, point: Floats) -> tuple[Floats, Floats]:  # BRIDGE
-        return self.linearize(point)

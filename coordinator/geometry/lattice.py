@@ -63,6 +63,3 @@ def nearby_points(lattice: Lattice, point: Floats, free: Ints, rng: np.random.Ge
 
     joint_moves = [sum(single_moves[indices]) for indices in combinations]
     return lattice.snap(point + np.vstack([single_moves, *joint_moves]))
-
-
-around = nearby_points  # BRIDGE

@@ -109,6 +109,3 @@ def _configure(settings: Any) -> None:
     settings.eps_duality_gap_abs = TOLERANCE
     settings.eps_duality_gap_rel = TOLERANCE
     settings.max_iter = MAX_ITERATIONS
-
-
-Solution = QPSolution  # BRIDGE

@@ -63,10 +63,6 @@ class Region:
     known_constraints: KnownConstraints | None = None
     lattice: Lattice | None = None
 
-    @property
-    def rules(self) -> KnownConstraints | None:  # BRIDGE
-        return self.known_constraints
-
     @cached_property
     def free(self) -> np.ndarray:
         """The indices of the coordinates that are not held fixed."""

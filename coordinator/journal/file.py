@@ -16,7 +16,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
 
-from coordinator.journal.disk import write_whole as write_whole  # BRIDGE
 from coordinator.journal.disk import writing
 from coordinator.journal.lock import try_lock
 from protocol import JournalError, codec

@@ -11,7 +11,6 @@ import numpy as np
 from coordinator.backend import open_oracle
 from coordinator.client import OracleConnection
 from coordinator.measure.capacity import await_capacity
-from coordinator.measure.capacity import full_capacity as full_capacity  # BRIDGE
 from coordinator.measure.prediction import Prediction, predict_run, slot_counts_to_predict
 from coordinator.measure.rehearsal import rehearse_inner_seconds
 from coordinator.measure.round_time import RoundTimeModel

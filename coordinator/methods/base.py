@@ -8,25 +8,14 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from coordinator.methods.allowance import (  # BRIDGE
-    LEAST_VALIDATION,
-    USUAL_VALIDATION,
-    Allowance,
-    BudgetTooSmall,
-    Pace,
-)
+from coordinator.methods.allowance import Allowance
 from coordinator.methods.arrays import Bools
 from coordinator.methods.goal_layout import GoalLayout
 from coordinator.methods.messages import Iterate, Rounds
-from coordinator.methods.outputs import LARGEST_OUTPUT, safety_margin, same_sample  # BRIDGE
 from coordinator.methods.surrogate import Surrogate
 from coordinator.methods.task import Task
 from coordinator.tables import Table
 from protocol import Floats, Ints, QueryBatch
-
-LARGEST = LARGEST_OUTPUT  # BRIDGE
-VALIDATION_CALLS = USUAL_VALIDATION  # BRIDGE
-__all__ = ["LEAST_VALIDATION", "BudgetTooSmall", "Pace", "safety_margin", "same_sample"]  # BRIDGE
 
 
 class Feature(enum.Enum):

@@ -9,10 +9,11 @@ from scipy.optimize import LinearConstraint
 
 from coordinator.geometry import Ball, Simplex
 from coordinator.problem.arguments import as_region
+from coordinator.problem.execution_settings import ExecutionSettings, adjust
 from coordinator.problem.naming import with_outputs
 from coordinator.problem.problem import Problem
 from coordinator.problem.schema import DomainTable, LinearTable, ProblemTables
-from coordinator.problem.settings import ExecutionSettings, SearchSettings, adjust, split_settings
+from coordinator.problem.settings import SearchSettings, split_settings
 from coordinator.problem.toml_text import parse_toml
 from coordinator.problem.variables import unpack_variables
 from protocol import Execution, Kind, ProblemError, SimulatorSpec

@@ -256,10 +256,3 @@ class CompiledGoals:
     def _equality_constraints(self) -> list[int]:
         """Return the places of the equalities among the constraints, without the objective."""
         return [term_index - 1 for term_index in self._equalities]
-
-    prices = constraint_multipliers  # BRIDGE
-    price_intervals = constraint_multiplier_intervals  # BRIDGE
-    sample = staticmethod(per_call_values)  # BRIDGE
-
-
-Goals = CompiledGoals  # BRIDGE

@@ -94,8 +94,3 @@ def variants(problem: Problem) -> list[Problem]:
 def _is_probability(text: str) -> bool:
     # The text may be an output's label, which need not parse.
     return text.startswith("prob(") and parse(text).op == "prob"
-
-
-key_of = limit_key  # BRIDGE
-moved = with_value  # BRIDGE
-varied = varied_limit_index  # BRIDGE

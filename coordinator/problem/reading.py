@@ -106,6 +106,3 @@ class AnswerReader:
                 is_good[i] = False
                 failures.append(Failure(call, reason))
         return answers.only(is_good, failures)
-
-
-Reader = AnswerReader  # BRIDGE

@@ -7,7 +7,6 @@ from pydantic import Field, model_validator
 from coordinator.number_types import Number, Numbers, Positive
 from coordinator.problem.goal_tables import GoalTables, RangeTable
 from coordinator.problem.settings import Settings
-from coordinator.problem.simulator_table import SharedSimulatorTable as AnySimulator  # noqa: F401  # BRIDGE
 from coordinator.problem.simulator_table import SimulatorTable
 from coordinator.problem.variables import VariableTables
 from coordinator.tables import Table

@@ -229,7 +229,3 @@ def split_settings(
     search = {name: given[name] for name in SearchSettings.model_fields if name in given}
     execution = {name: value for name, value in given.items() if name not in search}
     return GivenSettings(search, execution)
-
-
-def extras(field: Any) -> dict[str, Any]:  # BRIDGE
-    return {"remote": False} | {k: v for k, v in (field.json_schema_extra or {}).items() if v}

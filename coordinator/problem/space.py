@@ -222,12 +222,6 @@ class Space:
             return batch
         return _with_centers(batch, self.encode(batch.centers))
 
-    chain = slopes_in_coordinates  # BRIDGE
-
-    @property
-    def owner(self) -> np.ndarray:  # BRIDGE
-        return self.variable_of
-
 
 def _with_centers(batch: QueryBatch, centers: Floats) -> QueryBatch:
     """Return a batch whose calls all lie at its centers, with those centers replaced."""

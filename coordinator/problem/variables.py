@@ -176,6 +176,3 @@ def unpack_variables(variables: Mapping[str, VariableTable]) -> VariableColumns:
         bounds=[table.bounds for table in tables],
         kinds=tuple(table.kind for table in tables),
     )
-
-
-unpack = unpack_variables  # BRIDGE

@@ -193,9 +193,3 @@ def _median_seconds(spans: Iterable[Span]) -> float:
 
 def _on_node(span: Span) -> str:
     return f" on {span.node}" if span.node else ""
-
-
-def slowest_round(history: object) -> object:  # BRIDGE: for tests/system/test_network.py
-    import importlib
-
-    return importlib.import_module("coordinator.report.slowest_round").slowest_round(history)

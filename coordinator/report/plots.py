@@ -147,11 +147,3 @@ def _axis_label(name: str, units: Mapping[str, str]) -> str:
 def _literal(text: str) -> str:
     """Keep Matplotlib from taking the text between two dollar signs for mathematics."""
     return text.replace("$", r"\$")
-
-
-def run_figure(result: Any) -> Figure:  # BRIDGE
-    return plot_answer(result, result["history"])
-
-
-def points_figure(points: Any, problem: Problem) -> Figure:  # BRIDGE
-    return plot_points(points, problem)

@@ -132,7 +132,3 @@ def _change_in_value(constraint: Term, step: float) -> str:
     limit = constraint.limit
     new_limit = limit + step if _step_raises_limit(constraint) else limit - step
     return f"Moving the limit on {_quantity_name(constraint)} from {limit:g} to {new_limit:g}"
-
-
-in_words = describe_prices  # BRIDGE
-amount = format_estimate  # BRIDGE

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING
 
 from coordinator.journal import History
-from coordinator.report.text import escape_controls, say
+from coordinator.report.text import say
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -92,9 +92,3 @@ def _occasional_lines() -> ShowProgress:
             say(description)
 
     return show
-
-
-Show = ShowProgress  # BRIDGE
-observer = progress_observer  # BRIDGE
-progress = terminal_progress  # BRIDGE
-plain = escape_controls  # BRIDGE

@@ -1,11 +1,8 @@
 """The summary of a result, as tables and paragraphs, for the terminal and the notebook alike."""
 
 from collections.abc import Sequence
-from typing import Any  # BRIDGE
 
 from coordinator.problem import Problem
-from coordinator.report import blocks as _blocks  # BRIDGE
-from coordinator.report import several_points as _several_points  # BRIDGE
 from coordinator.report.blocks import Block
 from coordinator.report.findings import describe_findings
 from coordinator.report.result_tables import alternatives_table, outputs_table, variables_table
@@ -31,11 +28,3 @@ def summarize_points(points: Sequence[ResultRecord], problem: Problem) -> list[B
     """Summarise a frontier or an evaluation, but for the warnings that all of its points share."""
     axis = point_axis(problem, len(points))
     return [labelled_points_table(points, axis), *point_notes(points, axis)]
-
-
-Blocks = list[Block]  # BRIDGE
-as_text = _blocks.as_text  # BRIDGE
-as_html = _blocks.as_html  # BRIDGE
-of_result: Any = summarize_result  # BRIDGE
-of_points: Any = summarize_points  # BRIDGE
-shared_warnings: Any = _several_points.shared_warnings  # BRIDGE

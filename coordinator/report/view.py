@@ -4,7 +4,7 @@ A view is sent afresh whenever the run changes, so its size must not grow with t
 """
 
 from collections.abc import Sequence
-from typing import TypeVar, cast
+from typing import TypeVar
 
 import numpy as np
 
@@ -55,7 +55,7 @@ def run_view(history: History, status: str | None = None, error: str | None = No
     is_running = status == "running"
 
     problem = from_record(history.header.problem)
-    result = cast(ResultRecord | None, history.result)  # BRIDGE: the cast
+    result = history.result
     goals = stored_goals(problem, history)
 
     groups = _round_groups(len(history.steps))

@@ -1,7 +1,6 @@
 """The sentences that a result holds: how the search ended, the verdict, and the warnings."""
 
 from collections.abc import Mapping
-from typing import Any  # BRIDGE
 
 from coordinator.formatting import counted, duration
 from coordinator.inference.estimators import calls_needed
@@ -224,19 +223,3 @@ def _overshot(history: History, time_limit: float) -> bool:
     longest_call = max((step.timing.call_max for step in history.steps), default=0)
     tolerated_seconds = max(TIME_LIMIT_TOLERANCE * time_limit, time_limit + longest_call)
     return history.seconds > tolerated_seconds
-
-
-def ending(history: History, method: Any, asked: int | None) -> str:  # BRIDGE
-    included = bool(method and method.rounds_include_validation)
-    return describe_ending(
-        history, rounds_include_validation=included, rounds_were_given=bool(asked)
-    )
-
-
-def run_warnings(history: History, method: Any) -> list[str]:  # BRIDGE
-    return warnings_about_run(history, method.repeatable if method else None)
-
-
-too_extreme = extreme_level_warnings  # BRIDGE
-BELIED = WORSE_THAN_START_ADVICE  # BRIDGE
-NO_NOISE = NO_NOISE_WARNING  # BRIDGE

@@ -365,6 +365,3 @@ def each_answer(result: Result) -> Results:
 def to_json(data: object) -> str:
     """Write a result, or other data that may hold arrays, as the text of a JSON file."""
     return json.dumps(data, indent=2, default=lambda array: json_safe(array.tolist())) + "\n"
-
-
-answers: Any = split_answers  # BRIDGE

@@ -11,7 +11,8 @@ import zoslide
 from coordinator.journal import History
 from coordinator.keywords import ExecutionKeywords, SharedKeywords
 from coordinator.plain_dicts import UncheckedKeywords
-from coordinator.problem.settings import ExecutionSettings, Settings
+from coordinator.problem.execution_settings import ExecutionSettings
+from coordinator.problem.settings import Settings
 from coordinator.stating import CALLER_KEYWORDS, state_problem
 from zoslide import Optimizer, ProblemError, evaluate, frontier, minimize, resume
 

@@ -11,7 +11,8 @@ from coordinator.methods.goal_layout import GoalLayout
 from coordinator.methods.messages import Iterate, Rounds, evaluate, plan_round
 from coordinator.methods.portfolio import Portfolio
 from coordinator.methods.task import Task
-from coordinator.tables import Table, Whole
+from coordinator.number_types import Whole
+from coordinator.tables import Table
 from protocol import Floats, Ints, QueryBatch
 
 SQUARE_MATRICES = 12

@@ -1,5 +1,0 @@
-# BRIDGE
-from coordinator.methods.goal_layout import Composite, GoalLayout, Statistic
-
-Aims = GoalLayout
-__all__ = ["Aims", "Composite", "Statistic"]
