@@ -27,7 +27,9 @@ def test_a_pool_inside_the_simulator_works_and_a_workers_output_is_logged(tmp_pa
     assert zoslide_json("run", file, "--workers=0", "--out", tmp_path / "a")["fun"] == 3
 
     (tmp_path / "m.py.broken").touch()
-    error = zoslide("run", file, "--workers=1", "--out", tmp_path / "b", status=1).stderr
+    # The run then stops only after its last call, so no worker is ended while it prints.
+    flags = "--workers=1", "--max-failure-rate=0.99"
+    error = zoslide("run", file, *flags, "--out", tmp_path / "b", status=1).stderr
     (log,) = (tmp_path / "b/logs").iterdir()
     assert str(log) in error
     assert log.read_text().endswith("last words\n")
