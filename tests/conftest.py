@@ -10,6 +10,21 @@ from coordinator.run.session import solve
 from oracle_workers.simulators import line_command
 from protocol import Execution
 
+LONGEST_FILES = (
+    "slurm",
+    "network",
+    "python_simulators",
+    "oracle_contract",
+    "resume",
+    "deploy",
+    "search_on_grids_and_choices",
+    "paper_methods",
+    "page",
+    "line_command",
+    "clusters",
+    "docs",
+)
+
 settings.register_profile("quick", derandomize=True, max_examples=100, deadline=None, database=None)
 settings.load_profile("quick")
 
@@ -49,6 +64,5 @@ def scratch(tmp_path, monkeypatch):
 
 def pytest_collection_modifyitems(items):
     """The longest files begin first, so that no process is left to run one alone at the end."""
-    first = "slurm packaging clusters deploy resume cli goals adaptive wrapping paper_methods page"
-    ranks = {f"test_{name}": rank for rank, name in enumerate(first.split())}
+    ranks = {f"test_{name}": rank for rank, name in enumerate(LONGEST_FILES)}
     items.sort(key=lambda item: ranks.get(item.path.stem, len(ranks)))
