@@ -63,7 +63,7 @@ class Driver:
     def run(self) -> Requests[ResultRecord]:
         """Finish the stored grants, and then spend whatever the problem allows beyond them."""
         history = self._history
-        # Only a halt from an earlier session is resumed. One that is still to come ends the run.
+        # Only a halt from an earlier process is resumed. One that is still to come ends the run.
         resumes_halt = halted_with_calls_left(history)
         if history.result and not (resumes_halt or self._asks_for_more()):
             return history.result

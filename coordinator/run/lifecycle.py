@@ -77,7 +77,7 @@ def run_to_result(
     result = result_from_record(stored_result, history)
     if history.folder:
         write_whole(history.folder / "result.json", to_json(result))
-    # The notes that came with this session's answers were issued as they arrived.
+    # The notes that came with new answers were issued as they arrived.
     issued = history.notes - earlier_notes
     return FinishedRun(result, [text for text in _warnings_of(stored_result) if text not in issued])
 

@@ -75,7 +75,7 @@ class Allocation:
 
 
 def next_allocation(
-    last: Allocation, step: ProposedStep, repeatable: bool | None, repeat_counts: bool = True
+    last: Allocation, step: ProposedStep, repeatable: bool | None, repeat_is_telling: bool = True
 ) -> Allocation:
     """The allocation for the round that tries this step.
 
@@ -83,7 +83,7 @@ def next_allocation(
         last: That of the round before.
         step: The step, with the model that it came from.
         repeatable: Whether the simulator honours its seed, or None while that is unknown.
-        repeat_counts: Whether a repeat in the round before could have shown an ignored seed.
+        repeat_is_telling: Whether a repeat in the round before could have shown an ignored seed.
     """
     outputs = step.model.outputs
     iteration = last.iteration + 1
@@ -91,7 +91,7 @@ def next_allocation(
     has_varying_binary = bool(outputs.is_varying_binary.any())
 
     # A repeat that agrees proves little until the noise takes more than two values.
-    repeat_agreed = bool(last.repeat_call and repeat_counts and repeatable)
+    repeat_agreed = bool(last.repeat_call and repeat_is_telling and repeatable)
     has_rich_noise = bool((has_variance & ~outputs.is_binary).any())
     seed_is_proven = last.seed_is_proven or (repeat_agreed and has_rich_noise)
     if repeatable is None:

@@ -131,9 +131,9 @@ class TrustRegionSearch(LocalSearch):
             self._failure_slope = max(self._failure_slope, model.failure_slope_significance)
         # Noise may vanish at the start, and a repeat that agrees there then proves nothing.
         is_quiet_start = self._progress is None and observed.is_constant_at_proposal
-        repeat_counts = not (lost.any() or is_quiet_start)
+        repeat_is_telling = not (lost.any() or is_quiet_start)
         self._allocation = next_allocation(
-            self._allocation, proposal.step, samples.repeatable, repeat_counts
+            self._allocation, proposal.step, samples.repeatable, repeat_is_telling
         )
         leap = find_leap(batch, samples.rounds[-1], archive, proposal.step, self._feasible_set)
         if leap is not None:

@@ -16,7 +16,7 @@ class Proposal:
         point: Where it is.
         step: The model's last step. Its `local_move` is the one for which a forecast is made: to
             this point, or of length 0 if an earlier incumbent is tried again after an outage. Its
-            `move` and `region_share` stay those of the model's own minimum.
+            `move` stays that to the model's own minimum, and so does a leap's `region_share`.
         is_leap: Whether it is a point that did well off a plateau, and not the model's minimum.
         idle_rounds: How many steps in a row, ending with this one, have been negligible.
     """
